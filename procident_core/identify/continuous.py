@@ -133,7 +133,7 @@ def estimate_continuous(
         model=model,
         method="prediction error with an ARMA disturbance",
         parameters=own.size + reference.noise.size + 1,
-        reference=Reference(reference, first.table, rivals, choice.runaway),
+        reference=Reference(reference, (first.table, table), rivals, choice.runaway),
         edge=models,
         refit=refit,
         linear=False,

@@ -86,7 +86,7 @@ def estimate_delay(
     simple = not any(finding.code == "richer-model" for finding in search.findings)
     doubts = [f for f in search.findings if f.code == "delay-at-limit"]
     doubts += _dissent(delay, others, best.tau_s, warn=simple)
-    if over_no_response(reference.table[0]) < policy.SIGNIFICANT:
+    if over_no_response(reference.tables[0][0]) < policy.SIGNIFICANT:
         tried = f"from {duration(range_s.low)} to {duration(range_s.high)}"
         doubts = [no_response(f"At no dead time {tried} does OP explain PV beyond chance.", rows)]
     return Result(delay, enforce([*screened, *doubts], force=force))

@@ -22,7 +22,7 @@ from procident_core.values.units import duration
 def reference_for(data: Dataset) -> Reference:
     """The continuous-time fit that another method is judged by."""
     table, strayed = candidates(data, delay_range(data, None, None))
-    return Reference(in_full(table[0], data), table, strayed, runaway_beyond(table))
+    return Reference(in_full(table[0], data), [table], strayed, runaway_beyond(table))
 
 
 def runaway_beyond(table: Sequence[Estimate]) -> LoopModel | None:

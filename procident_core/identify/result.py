@@ -17,13 +17,13 @@ class Reference:
     """The best that the rows say of the plant, whichever kind of model was asked for.
 
     Every check of the plant is made on it, so that no method's own bias is blamed on the plant.
-    `table` has the candidates that it was chosen from, best first, on a shorter view of the rows.
-    `rivals` are models of other structures that a tuning must hold on too. `beyond` is one of them
-    that fits clearly better, and that the kind asked for has no place for.
+    `tables` have its candidates, best first, on a shorter view: of the rows as they are, and then
+    with any curve or valve taken out. `rivals` are models of other structures that a tuning must
+    hold on too. `beyond` is one that fits clearly better, but is not of the kind asked for.
     """
 
     estimate: Estimate
-    table: Sequence[Estimate]
+    tables: Sequence[Sequence[Estimate]]
     rivals: Sequence[LoopModel] = ()
     beyond: LoopModel | None = None
 

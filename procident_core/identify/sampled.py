@@ -67,7 +67,7 @@ def textbook(data: Dataset, orders: Orders, noise: Arma) -> Unbiased | None:
         short = with_best_start(short)
     whole = short if few is rows else minimise(replace(short, data=rows), policy.FINE)
     assert isinstance(whole.model, Oe)
-    return Unbiased(whole.model, whole, [short], Reference(whole, [short]), data)
+    return Unbiased(whole.model, whole, [short], Reference(whole, [[short]]), data)
 
 
 def box_jenkins(data: Dataset, orders: Orders) -> Unbiased:
@@ -97,7 +97,7 @@ def box_jenkins(data: Dataset, orders: Orders) -> Unbiased:
     rows = rows.resting(beside.data.segments[0].at_rest)
     if table[0].criterion < beside.criterion - policy.CLOSE and not load:
         best = minimise(replace(table[0], data=rows), policy.FINE)
-        reference = Reference(best, table, beyond=reference.beyond)
+        reference = Reference(best, [table], beyond=reference.beyond)
     if chosen.criterion < min(table[0].criterion, beside.criterion) + policy.CLOSE:
         estimate = minimise(replace(chosen, data=rows), policy.FINE)
         plant = estimate.model

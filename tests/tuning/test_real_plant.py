@@ -310,6 +310,12 @@ def test_backlash_does_not_shrink_the_gain(rng):
     ) and "curve" not in model
 
 
+def test_a_drift_left_by_backlash_does_not_turn_the_sign():
+    """A simulated conical tank of gain 1.75. Beside its backlash, a wander fits a falling level."""
+    log = Path(__file__).parents[1] / "fixtures" / "tank-with-backlash.csv.gz"
+    assert "other sign fits the rows about as well" in call(f"auto {log}", exit=4).stderr
+
+
 def test_stiction_does_not_pass_for_dead_time_and_its_cycle_is_foreseen(rng):
     plant, sp = truth.lags(2, 30, delay=6), truth.steps(rng, 3000, 500, 5)
     log = truth.closed_loop(plant, 0.6, 25, sp, rng.normal(0, 0.03, len(sp)), stiction=1.5)

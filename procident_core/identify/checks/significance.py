@@ -19,13 +19,13 @@ from procident_core.values.findings import Finding
 
 
 def significance(reference: Reference) -> Iterator[Finding]:
-    best, *others = reference.table
-    if over_no_response(best) < policy.SIGNIFICANT:
+    if over_no_response(best := reference.tables[0][0]) < policy.SIGNIFICANT:
         yield no_response("OP explains PV no better than chance would.", best.data)
     elif any(
-        size_of(other.model) * size_of(best.model) < 0
-        for other in others
-        if other.criterion < best.criterion + policy.CLOSE
+        size_of(each.model) * size_of(top.model) < 0
+        for top, *others in reference.tables
+        for each in others
+        if each.criterion < top.criterion + policy.CLOSE
     ):
         yield Finding(
             level="error",
