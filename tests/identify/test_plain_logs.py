@@ -217,6 +217,15 @@ def test_a_drift_back_after_one_step_does_not_turn_the_sign(draw):
     assert "model" not in bundle or gain(bundle) == approx(-1.2, rel=0.3)
 
 
+@pytest.mark.parametrize("draw", [41, 62, 94])
+def test_a_ramp_that_an_upset_bends_is_no_integrator_of_the_other_sign(draw):
+    rng, rows = np.random.default_rng(draw), np.arange(168)
+    op = 10.0 * (rows > 20)
+    pv = truth.tank(0.0105, 4).respond(op) + np.sin(rows / 35 - 1.4) + rng.normal(0, 0.35, 168)
+    bundle = run(f"auto {write({'op': op, 'pv': pv})} --dt 1", exit=(0, 4))
+    assert "tuning" not in bundle or bundle["tuning"]["kc"] > 0
+
+
 def test_a_quick_first_answer_under_large_upsets_is_not_taken_for_the_gain():
     op = np.repeat(np.tile([0.0, 0.5], 8), 150)
     response = truth.lags(0.15, 2).respond(op) + truth.lags(0.35, 20, 15, delay=3).respond(op)

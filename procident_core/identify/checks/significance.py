@@ -22,10 +22,10 @@ def significance(reference: Reference) -> Iterator[Finding]:
     if over_no_response(best := reference.tables[0][0]) < policy.SIGNIFICANT:
         yield no_response("OP explains PV no better than chance would.", best.data)
     elif any(
-        size_of(each.model) * size_of(top.model) < 0
-        for top, *others in reference.tables
-        for each in others
-        if each.criterion < top.criterion + policy.CLOSE
+        size_of(each.model) * size_of(reference.estimate.model) < 0
+        for table in reference.tables
+        for each in table
+        if each.criterion < table[0].criterion + policy.CLOSE
     ):
         yield Finding(
             level="error",

@@ -19,6 +19,7 @@ from procident_core.identify.pem.likelihood import Estimate
 from procident_core.identify.pem.noise import Arma
 from procident_core.identify.pem.solve import by_criterion, minimise
 from procident_core.identify.pem.structure import paths_of
+from procident_core.identify.pem.uncertainty import size_of
 from procident_core.values.fit import Candidate
 from procident_core.values.models import LoopModel
 from procident_core.values.table import Array
@@ -30,9 +31,8 @@ def select(table: Sequence[Estimate], same: float = policy.TUNES_THE_SAME) -> Es
     if np.any(np.abs(poles(best.model)) * best.data.longest * best.data.dt_s < 2):
         # A lag that outlasts half of the record leaves the gain a guess: an integrator says less.
         close = [each for each in table if each.criterion < best.criterion + 2 * policy.CLOSE]
-        best = min(
-            (e for e in close if steady_gain(e.model) is None), key=by_criterion, default=best
-        )
+        close = [each for each in close if size_of(each.model) * size_of(best.model) > 0]
+        best = min((e for e in close if not steady_gain(e.model)), key=by_criterion, default=best)
     alike = [
         each
         for each in table
