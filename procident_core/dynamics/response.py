@@ -43,8 +43,8 @@ def filtered(b: Array, a: Array, signals: Array) -> Array:
         from scipy.linalg.lapack import dtbtrs
 
         rows += _SPECK
-        band = np.empty((min(length, _CHUNK), order + 1))
-        band[:] = a[::-1]
+        one_row = np.asarray(a[::-1], float).tobytes()  # bytes repeat ten times as fast as arrays
+        band = np.frombuffer(one_row * min(length, _CHUNK)).reshape(-1, order + 1)
         for start in range(0, length, _CHUNK):
             part = rows[:, start : start + _CHUNK]
             for row in range(min(order, part.shape[1]) if start else 0):

@@ -102,12 +102,10 @@ def is_on_off(op: Array, pv: Array, sp: Array | None = None) -> bool:
         ends, starts = switches[first::2], switches[first - 1 : -1 : 2]
         way = np.sign(np.median(error[ends] - error[starts]))
         threshold = np.median(way * error[ends]) - 0.05 * np.ptp(error[switches[0] : switches[-1]])
-        for start, end in zip(starts, ends, strict=True):
-            beyond = way * error[(start + end) // 2 : end] >= threshold
-            late.append(
-                way * error[end] >= threshold and 2 * np.count_nonzero(beyond) < len(beyond)
-            )
-    return bool(np.mean(late) > 0.9)
+        beyond, middles = way * error >= threshold, (starts + ends) // 2
+        before = np.r_[0, np.cumsum(beyond)]
+        late.append(beyond[ends] & (2 * (before[ends] - before[middles]) < ends - middles))
+    return bool(np.concatenate(late).mean() > 0.9)
 
 
 def is_trimmed(op: Array) -> bool:
