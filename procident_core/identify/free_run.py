@@ -17,6 +17,8 @@ from procident_core.signals.thinning import envelope_rows
 from procident_core.values.models import LoopModel, OperatingPoint
 from procident_core.values.table import Array, Table
 
+TRACE_ROWS = 20_000  # that a bundle keeps of a free run
+
 
 @dataclass(frozen=True, eq=False)
 class FreeRun:
@@ -34,12 +36,12 @@ class FreeRun:
     def simulation_pct(self) -> float | None:
         return fit_pct(self.errors, [segment.y for segment in self.data.segments])
 
-    def trace(self, rows: int = 20_000) -> Table:
+    def trace(self) -> Table:
         """Columns `op`, `pv`, `model` and any `sp`, thinned, with a row of NaN between segments."""
         parts = []
         for s, error in zip(self.data.segments, self.errors, strict=True):
             columns = [s.op, s.y, s.y - error]
-            kept = envelope_rows(columns, max(rows * len(s) // len(self.data), 12))
+            kept = envelope_rows(columns, max(TRACE_ROWS * len(s) // len(self.data), 12))
             sp = s.r[kept] if s.r is not None and s.r_logged else np.full(len(kept), np.nan)
             if s.op_before is not None:  # or the step itself would not show
                 rest = s.y[0] - error[0]

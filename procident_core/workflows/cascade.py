@@ -51,10 +51,7 @@ def tune_cascade(bundle: Bundle, slave: SlaveOptions, options: TuneOptions) -> B
     assert master.signals is not None and isinstance(outer.model, LoopModel)
     log = master.with_fit(_as_the_master_sees(outer, inner))
     master = replace(log, signals=replace(master.signals, op=inner.signals.pv))
-    if master.filter:  # its input is now the slave's PV
-        rows = Rows(filtered_rows(master.plant_data(), master.filter))
-        master = replace(master, data=master.data | {"filtered": rows})
-    tuned = tune(master, "robust", master_options, log=log)
+    tuned = tune(_filtered(master, master.filter), "robust", master_options, log=log)
     assert isinstance(tuned.tuning, PidTuning)
     speeds = inner.tuning.margins.gain_crossover_rad_s, tuned.tuning.margins.gain_crossover_rad_s
     ratio = speeds[0] / speeds[1] if speeds[0] and speeds[1] else None
@@ -73,8 +70,8 @@ def _filtered(bundle: Bundle, design: Filter | None) -> Bundle:
     """The bundle with its own roles' columns through a prefilter that was made for another's."""
     if design is None:
         return bundle
-    rows = filtered_rows(bundle.plant_data(), design)
-    return bundle.with_part("filter", Result(design, rows=rows))
+    rows = Rows(filtered_rows(bundle.plant_data(), design))
+    return replace(bundle, filter=design, data=bundle.data | {"filtered": rows})
 
 
 def _tuned_slave(

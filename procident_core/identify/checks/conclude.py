@@ -64,11 +64,9 @@ def fit_verdict(
         return verdict((*findings, doubt("This model has no intervals.")), "")
     share = f"{reach:.0%}" if reach >= 0.02 else f"{max(reach, 0.001):.1%}"
     known = f"{gain} is known to within {share}"
+    raised = list(findings)
     if reach > policy.SURE:
-        findings = (*findings, doubt(f"{known} only.", grave=reach > policy.HOPELESS))
+        raised.append(doubt(f"{known} only.", grave=reach > policy.HOPELESS))
     if lag > policy.SURE:  # which counts in a tuning as much as the gain does
-        findings = (
-            *findings,
-            doubt(f"The lag plus the dead time is known to within {lag:.0%} only."),
-        )
-    return verdict(findings, f"{known}, and no check raised a doubt.")
+        raised.append(doubt(f"The lag plus the dead time is known to within {lag:.0%} only."))
+    return verdict(raised, f"{known}, and no check raised a doubt.")

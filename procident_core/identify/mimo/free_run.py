@@ -9,7 +9,7 @@ from procident_core.dynamics.response import filtered, run_states
 from procident_core.dynamics.statespace import System, discretise
 from procident_core.dynamics.transfer import poles
 from procident_core.identify.dataset import Dataset, Segment
-from procident_core.identify.free_run import fit_pct
+from procident_core.identify.free_run import TRACE_ROWS, fit_pct
 from procident_core.identify.mimo.series import Names, advanced, by_level, stacked
 from procident_core.identify.pem.likelihood import Estimate
 from procident_core.identify.pem.noise import Arma, proposals
@@ -44,11 +44,11 @@ class FreeRun:
         each = zip(zip(*errors, strict=True), zip(*levels, strict=True), strict=True)
         return [fit_pct([*own], [*measured]) for own, measured in each]
 
-    def trace(self, rows: int = 20_000) -> Table:
+    def trace(self) -> Table:
         """The free run beside the measured signals, thinned. A run's column is `NAME (model)`."""
         model, parts = self.model, list[Array]()
         for s, errors in zip(self.data.segments, self.errors, strict=True):
-            kept = envelope_rows([*s.y[:4]], max(rows * len(s) // len(self.data), 12))
+            kept = envelope_rows([*s.y[:4]], max(TRACE_ROWS * len(s) // len(self.data), 12))
             simulated = s.y[:, kept] - errors[:, kept]
             simulated[:, : bool(parts)] = np.nan  # lines must not bridge the rows left out
             parts.append(np.vstack([s.time_s[kept], s.u[:, kept], s.y[:, kept], simulated]))

@@ -225,12 +225,13 @@ class Estimate:
         """
         (information, gradient, jacobians), more = self.derivatives, len(nudged)
         information, gradient = np.pad(information, (0, more)), np.pad(gradient, (0, more))
-        runs = zip(*map(self._explained, (self, *nudged)), strict=True) if more else ()
-        for part, known, (base, *others) in zip(self.solution.parts, jacobians, runs, strict=False):
-            new = filtered(*self.whitener, base - np.array(others))
-            gradient[-more:] += new @ part.errors
-            new -= new @ part.own.T @ part.own_inverse @ part.own
-            information[-more:] += new @ np.vstack([known, new]).T
+        if nudged:
+            parts, runs = self.solution.parts, map(self._explained, (self, *nudged))
+            for part, known, base, *moved in zip(parts, jacobians, *runs, strict=True):
+                new = filtered(*self.whitener, base - np.array(moved))
+                gradient[-more:] += new @ part.errors
+                new -= new @ part.own.T @ part.own_inverse @ part.own
+                information[-more:] += new @ np.vstack([known, new]).T
         symmetric = np.tril(information) + np.tril(information, -1).T
         return float(gradient @ inverted(symmetric) @ gradient / self.variance)
 
