@@ -6,6 +6,8 @@ BIN := $(CURDIR)/.venv/$(SCRIPTS)
 INSTALL := "$(BIN)/python" -m pip install --quiet --disable-pip-version-check --constraint $(LOCK)
 # An editable install holds a copy of the samples, so a change to them calls for a new one.
 INSTALLED_FROM := pyproject.toml $(LOCK) $(wildcard sample_data/*.*)
+# Some images set this, and each process that a test or a benchmark starts would compile us afresh.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint docs bench lock test-oldest check-wheel check-git
 

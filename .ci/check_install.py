@@ -17,7 +17,7 @@ def check(source: str, folder: Path) -> None:
     venv.create(folder / "venv", with_pip=True)
     scripts = folder / "venv" / ("Scripts" if os.name == "nt" else "bin")
     pip = [scripts / "python", "-m", "pip", "--disable-pip-version-check", "--quiet"]
-    subprocess.run([*pip, "install", "--constraint", LOCK, source], check=True)
+    subprocess.run([*pip, "install", "--no-compile", "--constraint", LOCK, source], check=True)
     for line in ("sample --all", "auto heater.csv -o report.html -o model.json --format table"):
         command = [scripts / "procident", *line.split()]
         subprocess.run(command, cwd=folder, check=True, stdout=subprocess.DEVNULL)
