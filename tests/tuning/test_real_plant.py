@@ -375,6 +375,14 @@ def test_a_runaway_that_no_plain_integrator_resembles():
     assert np.roots(model["den"]).real.max() == approx(1 / 200, rel=0.05)
 
 
+def test_a_runaway_is_found_though_every_stable_model_has_the_wrong_sign_or_dead_time():
+    """A simulated polymeriser. Its balance has a pole at 0.00343/s, and a slope of -0.00166/s."""
+    log = Path(__file__).parents[1] / "fixtures" / "reactor-with-backlash.csv.gz"
+    model = run(f"fit auto {log}")["model"]
+    assert np.roots(model["den"]).real.max() == approx(0.00343, rel=0.05)
+    assert model["gain"] == approx(0.00166 / 0.00343, rel=0.05)
+
+
 def runaway_ms(plant, tuning):
     """By Nyquist: the pole on the right takes a half turn more."""
     omega = np.geomspace(1e-7, 1e2, 30_000)

@@ -84,17 +84,23 @@ def candidates(
 
 
 def runaways(table: Sequence[Estimate]) -> list[Estimate]:
-    """In closed loop, each integrator with its pole set free and no zero, if it then runs away."""
-    fits = [
-        pem(start)
-        for parent in table
-        if parent.data.closed_loop and (shape := process_of(parent).shape).integrates
-        for start in _extended(parent, RUNAWAYS[shape.lags])
-    ]
-    record_s = len(table[0].data) * table[0].data.dt_s / policy.RUNAWAY_IN_RECORD
-    slowest_s = (max(record_s, time_scale_s(fit.model) / policy.RUNAWAY_MATTERS) for fit in fits)
-    clear = (f for f, t in zip(fits, slowest_s, strict=True) if runaway_per_s(f.model) * t > 1)
-    return sorted(clear, key=by_criterion)
+    """In closed loop, each integrator with its pole set free and no zero, if it then runs away.
+
+    The table may have missed the dead time, which must be short, so one more starts from none.
+    """
+    if not (best := table[0]).data.closed_loop:
+        return []
+    levels = (each for each in table if process_of(each).shape.integrates)
+    starts = [s for each in levels for s in _extended(each, RUNAWAYS[process_of(each).shape.lags])]
+    best = best.under(replace(WANDERING, floor=best.noise.floor))  # its own may hold the plant
+    starts += filter(_runs_away, _extended(best, RUNAWAYS[1], [(0.0, best.data.dt_s)]))
+    return sorted(filter(_runs_away, map(pem, starts)), key=by_criterion)
+
+
+def _runs_away(fit: Estimate) -> bool:
+    record_s = len(fit.data) * fit.data.dt_s / policy.RUNAWAY_IN_RECORD
+    slowest_s = max(record_s, time_scale_s(fit.model) / policy.RUNAWAY_MATTERS)
+    return runaway_per_s(fit.model) * slowest_s > 1
 
 
 def strays(estimate: Estimate) -> bool:
@@ -246,10 +252,10 @@ def _worth_trying(shape: Shape, parent: Estimate, best: Estimate) -> bool:
     return not shape.integrates or sum(times_of(best)[1:]) > process_of(best).span_s / 10
 
 
-def _extended(parent: Estimate, shape: Shape) -> list[Estimate]:
+def _extended(parent: Estimate, shape: Shape, given: Sequence[Times] = ()) -> list[Estimate]:
     old, found = process_of(parent), []
     process = replace(old, shape=shape)
-    for times in shape.starts(old.shape, times_of(parent), parent.data.dt_s):
+    for times in given or shape.starts(old.shape, times_of(parent), parent.data.dt_s):
         start = replace(parent, plant=process, theta=process.theta(times))
         if isinstance(parent.plant, WithLoad):
             load = replace(old, shape=INTEGRATOR if shape.integrates else FIRST_ORDER, input=1)
