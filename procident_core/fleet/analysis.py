@@ -149,7 +149,7 @@ def _with_health_of_both(
 
 def _objection(bundle: Bundle) -> Finding | None:
     """Why tonight's model must not replace the last good one. A fault in the field distorts it."""
-    if fault := [f for f in bundle.findings if f.code in ("stiction", "dead-sensor")]:
+    if fault := [f for f in bundle.findings if f.code in ("stiction", "dead-sensor", "wrong-sign")]:
         return fault[0]
     if bundle.model is None:
         return bundle.errors[0]

@@ -1,7 +1,9 @@
 """The loop's present settings: those given, checked against the log, or else the log's own."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
+from procident_core.dynamics.loop_plant import loop_plant
 from procident_core.signals.health.controller import contradicts, read_controller
 from procident_core.signals.health.findings import settings_text
 from procident_core.signals.health.stretches import activity_of
@@ -11,13 +13,15 @@ from procident_core.tuning.vendors.parsing import parse_controller
 from procident_core.values.bundle import Bundle
 from procident_core.values.findings import Finding, Refusal
 from procident_core.values.health import Settings
+from procident_core.values.models import LoopModel
 from procident_core.values.result import Result
 from procident_core.values.signals import Signals
 
 
-def with_present(bundle: Bundle, options: ControllerOptions) -> Result[ControllerOptions]:
-    """The options, with the log's settings and set-point weight where none are given."""
-    shown = _shown(bundle)
+def with_present(
+    bundle: Bundle, shown: Settings | None, options: ControllerOptions
+) -> Result[ControllerOptions]:
+    """The options, with the `shown` settings and set-point weight where none are given."""
     if shown is None:
         return Result(options)
     if options.present is not None:
@@ -70,7 +74,21 @@ def differences(
     ]
 
 
-def _shown(bundle: Bundle) -> Settings | None:
+def contrary(shown: Settings | None, model: LoopModel) -> Iterator[Finding]:
+    """No loop holds its set point with the wrong action, so one that did refutes the model."""
+    if shown and max(end * loop_plant(model).sign for end in shown.intervals["kc"]) < 0:
+        yield Finding(
+            level="error",
+            code="wrong-sign",
+            message=f"In the log, OP follows {settings_text(shown)}. On this model that action "
+            "would drive PV away from its set point.",
+            hint="If the loop held its set point, the model has the wrong sign: test again with "
+            "larger steps. If it ran away, mend the action and give --force.",
+        )
+
+
+def shown_settings(bundle: Bundle) -> Settings | None:
+    """The settings that OP follows in the log, if it is of one loop in automatic."""
     if bundle.health:
         return bundle.health.controller
     if not (bundle.fit and bundle.fit.closed_loop and "measured" in bundle.data):

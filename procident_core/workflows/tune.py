@@ -15,13 +15,13 @@ from procident_core.tuning.options import ControllerOptions, TuneOptions
 from procident_core.tuning.problem import Problem
 from procident_core.tuning.rules import apply_rule, conclude
 from procident_core.values.bundle import Bundle, Part
-from procident_core.values.findings import Finding, UsageError
+from procident_core.values.findings import Finding, UsageError, enforce
 from procident_core.values.fit import Scores
 from procident_core.values.models import LoopModel, Model, Multivariable, StateSpace, TfMatrix
 from procident_core.values.result import Result
 from procident_core.values.tuning import LoopTuning, Pairing
 from procident_core.values.verdict import doubt, lowered
-from procident_core.workflows.present import with_present
+from procident_core.workflows.present import contrary, shown_settings, with_present
 
 # The rules that give a part of their own beside the tuning.
 _BESIDE: dict[str, Part] = {"compare": "comparison", "characteriser": "characteriser"}
@@ -40,12 +40,15 @@ def tune(
     Raises Refusal if there is no model, or no safe settings by that rule.
     """
     options = options or TuneOptions()
-    present = with_present(log or bundle, options.controller)
+    shown = shown_settings(log := log or bundle)
+    present = with_present(log, shown, options.controller)
     controller = dataclasses.replace(present.value, log_period_s=bundle.log_period_s)
     options = dataclasses.replace(options, controller=controller)
     model, pair = bundle.require_model(), options.controller.pair
     loop = single_loop(model, bundle.fit, pair)
-    fit = fit_since_validation(bundle)
+    refuted = list(contrary(shown, loop.value))
+    forced, fit = enforce(refuted, force=options.force), fit_since_validation(bundle)
+    fit = lowered(fit or Scores(), *refuted) if refuted else fit
     problem = Problem(loop.value, options, fit, bundle.signals)
     pairing = None
     if isinstance(model, Multivariable):
@@ -65,6 +68,7 @@ def tune(
     else:
         chosen = conclude(problem, apply_rule(problem, rule))
     findings = (
+        *forced,
         *loop.findings,
         *_forgotten(bundle, with_defaults(options.controller)),
         *chosen.findings,

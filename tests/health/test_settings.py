@@ -1,5 +1,7 @@
 """The present settings, read from the log."""
 
+import json
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -111,3 +113,14 @@ def test_a_tuning_is_set_beside_the_settings_of_the_log(rng):
     assert codes(bundle) & {"settings-differ", "settings-inferred"} == {"settings-differ"}
     found = run(f"auto {name} --controller kc=1,ti_s=40")["findings"]
     assert [f["code"] for f in found].count("settings-differ") == 1
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_model_that_the_logs_controller_could_not_hold_gets_no_settings(rng, sign):
+    plant, sp = truth.lags(2 * sign, 40, delay=8), truth.steps(rng, 3000, 400, 8)
+    bundle = run(f"auto {write(pid_loop(rng, plant, 0.8 * sign, sp=sp))} --kind fopdt")
+    assert "wrong-sign" not in codes(bundle)
+    bundle["model"]["gain"] *= -1
+    turned = json.dumps(bundle).encode()
+    assert codes(run("tune simc", turned, exit=4), "error") == {"wrong-sign"}
+    assert run("tune simc --force", turned)["tuning"]["verdict"]["trust"] == "poor"
