@@ -18,7 +18,7 @@ from procident_core.signals.feedback import explained_chi2, inferred_set_point
 from procident_core.signals.segmentation import Regime, State, regimes
 from procident_core.values.base import Span
 from procident_core.values.plant_data import PlantData
-from procident_core.values.table import Array, Table
+from procident_core.values.table import Array, Table, runs
 from procident_core.values.windows import Window
 
 _REASONS = {
@@ -160,13 +160,13 @@ def _horizon(segments: list[Segment], dt_s: float) -> float:
 
 
 def _rise_rows(segment: Segment) -> list[int]:
-    """For the largest set-point steps, the rows until PV has gone 63% of the way."""
-    if segment.r is None or not segment.r_logged:
+    """For the largest steps or ramps of the set point, the rows until PV has gone 63% as far."""
+    if (r := segment.r) is None or not segment.r_logged:
         return []
-    steps, rises = np.diff(segment.r), []
-    for at in np.argsort(-np.abs(steps))[:5].tolist():
-        if abs(steps[at]) > 0.1 * np.ptp(segment.r):
-            arrived = (segment.y[at:] - segment.y[at]) / steps[at] > 0.63
+    moves, rises = {run.start: r[run.stop] - r[run.start] for run in runs(np.diff(r) != 0)}, []
+    for at in sorted(moves, key=lambda at: -abs(moves[at]))[:5]:
+        if abs(moves[at]) > 0.1 * np.ptp(r):
+            arrived = (segment.y[at:] - segment.y[at]) / moves[at] > 0.63
             rises.append(int(np.argmax(arrived)) if arrived.any() else len(arrived))
     return rises
 

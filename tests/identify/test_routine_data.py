@@ -150,3 +150,13 @@ def test_a_real_flow_loop_has_the_gain_of_its_steady_states():
     # OP rests near 13.0 and 15.4 for set points of 54 and 58.
     model = run(f"fit auto {real('plant_flow_setpoint_steps.txt')}")["model"]
     assert model["gain"] == approx(4 / 2.4, rel=0.1)
+
+
+def test_a_window_lasts_until_pv_has_followed_a_ramp(rng):
+    sp = np.convolve(np.repeat([0.0, 4, -3, 2], 3000), np.ones(600) / 600)[:12_000]
+    upsets = truth.wander(rng, len(sp), 0.9, 0.3) + rng.normal(0, 0.05, len(sp))
+    log = truth.closed_loop(truth.lags(2, 150, delay=100), 0.15, 150, sp, upsets)
+    bundle = run(f"auto {write(log)}")
+    # The last ramp ends at 9600 s, and the loop's own time constant is about 400 s.
+    assert usable(bundle)[-1]["end_s"] > 9600 + 3 * 400
+    assert bundle["model"]["gain"] == approx(2, rel=0.05)
