@@ -54,7 +54,7 @@ NOISE_MEMORIES_IN_RECORD = 6  # C must forget this often, or it is not told from
 ROWS_PER_COEFFICIENT = 4
 EXACT = 1e-4  # of PV's swing: a smaller error is the rounding of a file
 # Of PV's swing: no real plant is closer than this to a linear model, so errors below it are not
-# whitened. Under feedback, though, a disturbance that is passed over biases the fit.
+# whitened, and no gain is surer. Under feedback, though, a disturbance passed over biases the fit.
 MODEL_ERROR_OPEN, MODEL_ERROR_CLOSED = 0.004, 0.002
 
 # The choice of structure

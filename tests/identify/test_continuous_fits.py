@@ -204,6 +204,12 @@ def test_intervals_hold_the_truth_under_coloured_noise(rng):
     assert held >= 63
 
 
+def test_a_quiet_test_claims_no_more_digits_than_a_plant_is_linear_to(rng):
+    log = truth.open_loop(rng, PLANT, 300, noise=0.001)
+    low, high = run(f"fit fopdt {write(log)}")["fit"]["intervals"]["gain"]
+    assert (low, high) == approx((2 * 0.996, 2 * 1.004), abs=0.001)
+
+
 def test_the_view_shows_the_numbers_with_their_units(rng):
     log = truth.open_loop(rng, PLANT, 170, noise=0)
     shown = view(

@@ -84,15 +84,13 @@ def candidates(
 
 
 def runaways(table: Sequence[Estimate]) -> list[Estimate]:
-    """In closed loop, each integrator with its pole set free and no zero, if it then runs away.
-
-    The table may have missed the dead time, which must be short, so one more starts from none.
-    """
+    """In closed loop, each integrator with its pole set free and no zero, if it then runs away."""
     if not (best := table[0]).data.closed_loop:
         return []
     levels = (each for each in table if process_of(each).shape.integrates)
     starts = [s for each in levels for s in _extended(each, RUNAWAYS[process_of(each).shape.lags])]
-    best = best.under(replace(WANDERING, floor=best.noise.floor))  # its own may hold the plant
+    # The table may have missed the dead time, which must be short, and taken the plant for noise.
+    best = best.under(replace(WANDERING, floor=best.noise.floor))
     starts += filter(_runs_away, _extended(best, RUNAWAYS[1], [(0.0, best.data.dt_s)]))
     return sorted(filter(_runs_away, map(pem, starts)), key=by_criterion)
 
