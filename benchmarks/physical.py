@@ -92,7 +92,7 @@ def valves(runs):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--logs", type=int, default=360)
-    parser.add_argument("--seed", type=int, default=4)
+    parser.add_argument("--seed", type=int, default=12)
     parser.add_argument("--each", action="store_true", help="list the logs that went wrong")
     options = parser.parse_args()
     with ProcessPoolExecutor() as pool:
