@@ -1,6 +1,5 @@
 """The loop's present settings: those given, checked against the log, or else the log's own."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 from procident_core.dynamics.loop_plant import loop_plant
@@ -11,7 +10,7 @@ from procident_core.tuning.hardware import with_defaults
 from procident_core.tuning.options import ControllerOptions
 from procident_core.tuning.vendors.parsing import parse_controller
 from procident_core.values.bundle import Bundle
-from procident_core.values.findings import Finding, Refusal
+from procident_core.values.findings import Finding, Refusal, enforce
 from procident_core.values.health import Settings
 from procident_core.values.models import LoopModel
 from procident_core.values.result import Result
@@ -74,17 +73,19 @@ def differences(
     ]
 
 
-def contrary(shown: Settings | None, model: LoopModel) -> Iterator[Finding]:
-    """No loop holds its set point with the wrong action, so one that did refutes the model."""
-    if shown and max(end * loop_plant(model).sign for end in shown.intervals["kc"]) < 0:
-        yield Finding(
-            level="error",
-            code="wrong-sign",
-            message=f"In the log, OP follows {settings_text(shown)}. On this model that action "
-            "would drive PV away from its set point.",
-            hint="If the loop held its set point, the model has the wrong sign: test again with "
-            "larger steps. If it ran away, mend the action and give --force.",
-        )
+def contrary(shown: Settings | None, model: LoopModel, *, force: bool) -> tuple[Finding, ...]:
+    """Integral action of the wrong sign holds no loop, so a loop that it held refutes the model."""
+    if not (shown and shown.ti_s and shown.kc * loop_plant(model).sign < 0):
+        return ()
+    refuted = Finding(
+        level="error",
+        code="wrong-sign",
+        message=f"In the log, OP follows {settings_text(shown)}. On this model that action "
+        "would drive PV away from its set point.",
+        hint="If the loop held its set point, the model has the wrong sign: test again with "
+        "larger steps. If it ran away, mend the action and give --force.",
+    )
+    return enforce([refuted], force=force)
 
 
 def shown_settings(bundle: Bundle) -> Settings | None:

@@ -15,7 +15,7 @@ from procident_core.tuning.options import ControllerOptions, TuneOptions
 from procident_core.tuning.problem import Problem
 from procident_core.tuning.rules import apply_rule, conclude
 from procident_core.values.bundle import Bundle, Part
-from procident_core.values.findings import Finding, UsageError, enforce
+from procident_core.values.findings import Finding, UsageError
 from procident_core.values.fit import Scores
 from procident_core.values.models import LoopModel, Model, Multivariable, StateSpace, TfMatrix
 from procident_core.values.result import Result
@@ -46,9 +46,9 @@ def tune(
     options = dataclasses.replace(options, controller=controller)
     model, pair = bundle.require_model(), options.controller.pair
     loop = single_loop(model, bundle.fit, pair)
-    refuted = list(contrary(shown, loop.value))
-    forced, fit = enforce(refuted, force=options.force), fit_since_validation(bundle)
-    fit = lowered(fit or Scores(), *refuted) if refuted else fit
+    fit = fit_since_validation(bundle)
+    if forced := contrary(shown, loop.value, force=options.force):
+        fit = lowered(fit or Scores(), doubt(forced[0].message, grave=True))
     problem = Problem(loop.value, options, fit, bundle.signals)
     pairing = None
     if isinstance(model, Multivariable):
