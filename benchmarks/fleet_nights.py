@@ -119,12 +119,12 @@ def run(count, nights, seed, folder, jobs):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
-    parser.add_argument("--seed", type=int, default=2)
+    parser.add_argument("--seed", type=int, default=6)
     parser.add_argument("--size", type=int, nargs=2, metavar=("LOOPS", "NIGHTS"))
     parser.add_argument("--jobs", type=int)
     parser.add_argument("--keep", type=Path, help="an empty folder in which to leave the files")
     arguments = parser.parse_args()
-    count, nights = arguments.size or ((40, 4) if arguments.quick else (100, 10))
+    count, nights = arguments.size or ((40, 4) if arguments.quick else (200, 10))
     with tempfile.TemporaryDirectory() as scratch:
         folder = arguments.keep or Path(scratch)
         every = list(run(count, nights, arguments.seed, folder, arguments.jobs))
