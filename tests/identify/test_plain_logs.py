@@ -26,11 +26,11 @@ def kiln_step(rng, wander=0.0):
     return {"op": op, "pv": (21 + KILN.respond(op) + slow + rng.normal(0, 0.2, 1100)).round(1)}
 
 
-def chamber(rng, sp, law, plant=KILN):
+def chamber(rng, sp, law, plant=KILN, drift=0.0):
     """A heated chamber from cold, under `law`(error, its sum, PV's slope), with OP in 0 to 100."""
     a, now, late, c, whole = plant.sampled(1.0)
     op, pv, state, total = np.zeros(len(sp) + whole + 1), np.zeros(len(sp)), np.zeros(len(a)), 0.0
-    upsets = truth.wander(rng, len(sp), 0.98, 0.3) + rng.normal(0, 0.05, len(sp))
+    upsets = drift + truth.wander(rng, len(sp), 0.98, 0.3) + rng.normal(0, 0.05, len(sp))
     for k, wanted in enumerate(sp):
         pv[k] = 20 + c @ state + upsets[k]
         asked = law(wanted - pv[k], total, (pv[k] - pv[max(k - 5, 0)]) / 5)
@@ -99,6 +99,17 @@ def test_a_ramp_and_soak_profile_with_op_often_at_a_limit(rng):
     log = chamber(rng, sp, lambda error, _, slope: 30 + 4 * error - 80 * slope)
     assert np.isin(log["op"], [0, 100]).mean() > 0.45
     assert truth.peak_sensitivity(KILN, run(f"auto {write(log)} --dt 1")["tuning"]) < 1.8
+
+
+@pytest.mark.parametrize("draw", [1, 6, 8])
+def test_a_slow_furnace_is_not_taken_for_a_level_of_another_slope(draw):
+    """In these draws an integrator fits almost as well, with its noise model doing the work."""
+    rng, furnace = np.random.default_rng(draw), truth.lags(6, 900, 80, 15)
+    sp = np.interp(np.arange(1300), [0, 350, 600, 800, 950, 1300], [50, 50, 140, 150, 220, 30])
+    drift = truth.lags(1, 30, 30).respond(rng.normal(0, 16, len(sp)))
+    log = chamber(rng, sp, lambda error, _, slope: 12 + 2 * error - 110 * slope, furnace, drift)
+    model = run(f"fit auto {write(log)} --dt 1")["model"]
+    assert model["equivalent"]["gain"] == approx(6, rel=0.25)
 
 
 def test_a_batch_that_heats_up_at_full_power(rng):
