@@ -16,7 +16,7 @@ from pytest import approx
 
 import truth
 from driver import call, rows, run, view
-from fleet.site import batch, bump, export, idle, side_by_side, summary
+from fleet.site import batch, bump, export, idle, regulating, side_by_side, summary
 from procident_core.fleet.drift import confirmed
 from procident_core.fleet.history import SCHEMA_VERSION
 from procident_core.values.validation import Change, Drift
@@ -52,6 +52,13 @@ def test_a_second_look_at_the_same_rows_confirms_nothing(rng):
         assert not night(bump(rng, 1.5, day=2)).drifted
         assert batch("in --ms 1.4")["drifted"] == 0
         assert night(bump(rng, 1.5, day=3)).drifted
+
+
+def test_a_model_that_its_controller_could_not_hold_is_not_kept(rng):
+    night(bump(rng, 1, day=1))
+    plant, sp = truth.lags(1.6, 20, delay=4), truth.steps(rng, 2400, 300, 8)
+    row = night(regulating(rng, plant=plant, kc=-0.2, ti=600, sp=sp, day=2))
+    assert row.reason.startswith("wrong-sign") and row.gain == approx(1, rel=0.05)
 
 
 def test_a_cycle_stays_listed_until_a_night_could_have_seen_it(rng):
