@@ -25,6 +25,7 @@ def introduction():
 record is our own seeded simulation, unless it is called real.
 The times are from {platform.system()} on {os.cpu_count()}
 {platform.machine()} cores, with Python {platform.python_version()}, {libraries}.
+On a shared machine, times can differ twofold between runs, and their ratios by a third.
 """
 
 
