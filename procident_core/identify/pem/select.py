@@ -28,12 +28,12 @@ from procident_core.values.table import Array
 def select(table: Sequence[Estimate], same: float = policy.TUNES_THE_SAME) -> Estimate:
     """The most probable candidate, unless a simpler one would tune the same."""
     best = min(table, key=by_criterion)
-    if 0 < (rate := np.abs(poles(best.model)).min()) < 2 / (best.data.longest * best.data.dt_s):
+    rate, gain = np.abs(poles(best.model)).min(initial=np.inf), size_of(best.model)
+    if 0 < rate * best.data.longest * best.data.dt_s < 2:
         # A lag that outlasts half of the record leaves the gain a guess. An integrator whose slope
         # is that gain over that lag says less; one with another slope says something else.
-        slope, limit = size_of(best.model) * rate, best.criterion + 2 * policy.CLOSE
-        close = [each for each in table if each.criterion < limit]
-        close = [e for e in close if abs(size_of(e.model) / slope - 1) < policy.MATTERS]
+        close = [each for each in table if each.criterion < best.criterion + 2 * policy.CLOSE]
+        close = [e for e in close if abs(size_of(e.model) / (gain * rate) - 1) < policy.MATTERS]
         best = min((e for e in close if not steady_gain(e.model)), key=by_criterion, default=best)
     alike = [e for e in table if e.size < best.size and difference(e.model, best.model) < same]
     return min(alike, key=lambda each: (each.size, each.criterion), default=best)
