@@ -17,8 +17,9 @@ demo: .venv/installed
 	@cd demo && "$(BIN)/procident" auto heater.csv -o report.html --format table
 	@echo "Open the report in a browser: $(CURDIR)/demo/report.html"
 
+# With work stealing a file's tests stay on one worker, which makes their shared fixtures once.
 test: lint
-	"$(BIN)/python" -m pytest -n 2
+	"$(BIN)/python" -m pytest -n 2 --dist worksteal
 
 lint: .venv/installed-dev
 	"$(BIN)/ruff" check

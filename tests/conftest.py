@@ -1,3 +1,4 @@
+import gc
 import os
 import zlib
 
@@ -11,6 +12,7 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
 settings.load_profile("seeded")
 pytest.register_assert_rewrite("driver")
+gc.set_threshold(50_000)  # at the usual 700, searches of all that is imported take 7% of the time
 
 
 @pytest.fixture
