@@ -27,8 +27,8 @@ def find_masters(loops: Mapping[str, Traces]) -> dict[str, str]:
             np.array([_directions(np.diff(on_blocks(one, edges_s))) for one in traces.values()])
             for traces in (ops, sps)
         )
-        for (name, sp), moves in zip(sps.items(), followed, strict=True):
-            likely = [names[n] for n in np.argsort(-(written @ moves))[:_CANDIDATES]]
+        for (name, sp), likeness in zip(sps.items(), followed @ written.T, strict=True):
+            likely = [names[n] for n in np.argsort(-likeness)[:_CANDIDATES]]
             misses = {other: _miss(ops[other], sp) for other in likely if other != name}
             for other in sorted(misses, key=misses.__getitem__):
                 # Two slaves of one master move alike, but their set points more so.
