@@ -71,6 +71,14 @@ def test_orders_and_delay_are_chosen(kind):
     assert chosen == ["na 2, nb 2, nk 7"]
 
 
+@pytest.mark.parametrize("kind", [*NOISES, "bj"])
+def test_a_model_with_no_poles_is_the_pulse_response(kind):
+    model = run(f"fit {kind} {write(sampled_plant('oe'))} --na 0 --nb 40")["model"]
+    pulse = lfilter([0] * 4 + B, A, np.eye(1, 40)[0])
+    assert model["a"] == [1]
+    assert np.r_[np.zeros(model["nk"]), model["b"]][:40] == approx(pulse, abs=0.02)
+
+
 def test_gaps_give_each_piece_its_own_level_and_state():
     log = sampled_plant("oe")
     log["pv"][1500:] += 30
