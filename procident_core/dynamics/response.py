@@ -11,14 +11,41 @@ from procident_core.values.table import Array
 
 _CHUNK = 1 << 15
 _SPECK = 1e-100  # keeps a decaying state out of the denormal numbers, which are 100 times slower
+_SETTLED = 50  # time constants, after which even a repeated pole leaves less than rounding does
 _CROWDED = 1e-8  # of A(1): below it, poles near z = 1 leave a polynomial without digits
 
 
 def delayed(signal: Array, samples: int, before: float = 0.0) -> Array:
     """`signal` so many samples later, having stood at `before`."""
-    late = np.full(signal.shape, before)
+    late = np.empty(signal.shape)
+    late[..., :samples] = before
     late[..., samples:] = signal[..., : max(signal.shape[-1] - samples, 0)]
     return late
+
+
+def prolonged(signal: Array, samples: int) -> Array:
+    """`signal` cut to so many samples, or kept at its last value until then."""
+    if (length := signal.shape[-1]) >= samples:
+        return signal[..., :samples]
+    whole = np.empty((*signal.shape[:-1], samples))
+    whole[..., :length], whole[..., length:] = signal, signal[..., -1:]
+    return whole
+
+
+def settling_samples(a: Array, most: int) -> int:
+    """Samples after which 1/A has come to rest, up to `most`.
+
+    Its poles lie within a radius r if A(r·z) is stable, which is quicker to test than to find them.
+    """
+    samples, terms = 128, a.tolist()
+    while samples < most:
+        rest = [term * math.exp(_SETTLED * k / samples) for k, term in enumerate(terms)]
+        while len(rest) > 1 and abs(reflection := rest[-1] / rest[0]) < 1:  # Schur and Cohn
+            rest = [x - reflection * y for x, y in zip(rest[:-1], rest[:0:-1], strict=True)]
+        if len(rest) == 1:
+            break
+        samples *= 2
+    return min(samples + len(a), most)
 
 
 def convolve(pulses: Array, signal: Array) -> Array:
@@ -38,7 +65,7 @@ def filtered(b: Array, a: Array, signals: Array) -> Array:
     """
     length = signals.shape[-1]
     rows = signals.reshape(-1, length)
-    rows = b[0] * rows if len(b) == 1 else np.array([np.convolve(x, b)[:length] for x in rows])
+    rows = b[0] * rows if len(b) == 1 else _moving_sums(b, rows)
     if order := len(a) - 1:
         from scipy.linalg.lapack import dtbtrs
 
@@ -51,6 +78,13 @@ def filtered(b: Array, a: Array, signals: Array) -> Array:
                 part[:, row] -= rows[:, start + row - order : start] @ a[:row:-1]
             part[:] = dtbtrs(band[: part.shape[1]].T, part.T, "U", "T", "U", True)[0].T
     return rows.reshape(signals.shape)
+
+
+def _moving_sums(b: Array, rows: Array) -> Array:
+    sums = np.empty(rows.shape)
+    for row, total in zip(rows, sums, strict=True):
+        total[:] = np.convolve(row, b)[: len(row)]
+    return sums
 
 
 def run_states(a: Array, b: Array, c: Array, inputs: Array, start: Array) -> Array:

@@ -56,7 +56,7 @@ class Segment:
     def fitted_rows(self) -> int:
         return len(self) - self.run_in
 
-    @property
+    @cached_property
     def excitation(self) -> Array:
         """The changes, row by row, of what moved the loop from outside: the set point, or OP."""
         drive = self.op if self.r is None else self.r

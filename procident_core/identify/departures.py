@@ -79,7 +79,7 @@ def _bent(parent: Estimate) -> Iterator[Estimate]:
 
 
 def _bends(model: LoopModel, data: Dataset) -> Iterator[Bend]:
-    pvs, shares = np.concatenate([s.y for s in data.segments]), np.linspace(0, 1, 101)
+    pvs, shares = np.sort(np.concatenate([s.y for s in data.segments])), np.linspace(0, 1, 101)
     if _has_levels(data) and (held := _held(model, data)).width:
         yield Bend("op", 3, np.quantile(data.ops, shares), held, float(pvs.mean()))
     sample = np.quantile(pvs, np.clip(shares, 0.005, 0.995))

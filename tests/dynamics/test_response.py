@@ -5,7 +5,13 @@ from scipy import signal, special
 
 import truth
 from procident_core.dynamics.equivalent import equivalent_fopdt
-from procident_core.dynamics.response import _CHUNK, filtered, respond, step_response
+from procident_core.dynamics.response import (
+    _CHUNK,
+    filtered,
+    respond,
+    settling_samples,
+    step_response,
+)
 from procident_core.values.models import Fopdt, Integrator, Oe, Sopdt, Tf
 
 
@@ -21,6 +27,21 @@ from procident_core.values.models import Fopdt, Integrator, Oe, Sopdt, Tf
 def test_responses_are_exact(rng, model, plant):
     moves = truth.steps(rng, 300, 30, 1)
     assert respond(model, moves, 1.0) == approx(plant.respond(moves), abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    "poles", [[0.5], [0.99], [-0.98], [0.9] * 4, [0.3, 0.7 + 0.7j, 0.7 - 0.7j], [0.999, 0.2]]
+)
+def test_nothing_is_left_of_a_pulse_once_it_has_settled(poles):
+    a = np.poly(poles).real
+    pulse = np.abs(signal.lfilter([1], a, np.eye(1, 200_000)[0]))
+    last = np.flatnonzero(pulse > 1e-16 * pulse.max())[-1]
+    assert last < settling_samples(a, len(pulse)) < 3 * last
+
+
+@pytest.mark.parametrize("poles", [[1], [1, 0.5], [1.01], [1j, -1j], [0.9999]])
+def test_what_does_not_settle_in_time_takes_all_the_samples(poles):
+    assert settling_samples(np.poly(poles).real, 100_000) == 100_000
 
 
 def test_eight_equal_lags_sampled_fast():

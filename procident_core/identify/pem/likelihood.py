@@ -11,11 +11,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from procident_core.dynamics.response import delayed, filtered
+from procident_core.dynamics.response import delayed, filtered, prolonged, settling_samples
 from procident_core.identify import policy
 from procident_core.identify.dataset import Dataset
 from procident_core.identify.pem.noise import ONE, Arma, first_state
@@ -146,12 +147,13 @@ class Estimate:
 
     @cached_property
     def solution(self) -> Solution:
-        (d, c), rows = self.whitener, self.data.longest
-        own = filtered(d, c, np.vstack([np.ones(rows), self._motions]))
+        (d, c), longest = self.whitener, self.data.longest
+        rows = min(self._motions.shape[1] + len(d) + settling_samples(c, longest), longest)
+        own = filtered(d, c, np.vstack([np.ones(rows), prolonged(self._motions, rows)]))
         pulse = filtered(ONE, c, np.eye(1, rows)[0])
         states = [delayed(pulse, lag) for lag in range(len(self._start))]
         own = np.vstack([own[:1], self._start.T @ np.reshape(states, (-1, rows)), own[1:]])
-        blocks, total, charge = [], np.zeros(1), 0.0
+        own, blocks, total, charge = prolonged(own, longest), [], np.zeros(1), 0.0
         for segment, responses in zip(self.data.segments, self.regressors.responses, strict=True):
             raw = np.vstack([responses, segment.y - segment.y.mean()])[:, segment.run_in :]
             white = filtered(d, c, raw)
@@ -243,24 +245,22 @@ class Estimate:
         for segment, part, responses in zip(*each, strict=True):
             found.append(self.solution.linear @ responses[:, segment.run_in :])
             if not segment.at_rest:
-                motions = (self if alike else other)._motions[:, : segment.fitted_rows]
-                found[-1] += part.weights[first:] @ motions
+                motion = part.weights[first:] @ (self if alike else other)._motions
+                found[-1] += prolonged(motion, segment.fitted_rows)
         return found
 
     @cached_property
     def _motions(self) -> Array:
         """The step response of 1/A and its differences, which with the offset span all free motion.
 
-        For an integrator that is a ramp: the OP that would balance it is not known.
+        It ends once settled. An integrator's is a ramp: the OP that would balance it is not known.
         """
-        den, rows = self.regressors.den, self.data.longest
-        free = not all(segment.at_rest for segment in self.data.segments)
+        den, free = self.regressors.den, not all(s.at_rest for s in self.data.segments)
+        rows = settling_samples(den, self.data.longest) if free else 1
         motions = np.empty(((len(den) - 1) * free, rows))
-        for order, motion in enumerate(motions):
-            if order:
-                motion[0], motion[1:] = motions[order - 1, 0], np.diff(motions[order - 1])
-            else:
-                motion[:] = filtered(ONE, den, np.ones(rows))
+        motions[:1] = filtered(ONE, den, np.ones(rows))
+        for earlier, motion in pairwise(motions):
+            motion[0], motion[1:] = earlier[0], np.diff(earlier)
         size = self.data.swing / max(self.noise.sd, policy.EXACT * self.data.swing)
         return np.asarray(motions * size / np.abs(motions).max(axis=1, keepdims=True))
 
@@ -279,5 +279,5 @@ class Estimate:
 def inverted(gram: Array) -> Array:
     """The inverse of a Gram matrix whose terms may differ vastly in size, or nearly repeat."""
     sizes = np.sqrt(np.abs(gram.diagonal()) + 1e-150)  # or pivots would go by the units
-    scale, ridge = np.outer(sizes, sizes), np.diag(1e-12 * gram.diagonal() + 1e-150)
+    scale, ridge = sizes[:, None] * sizes, np.diag(1e-12 * gram.diagonal() + 1e-150)
     return np.asarray(np.linalg.inv((gram + ridge) / scale) / scale, float)
