@@ -28,14 +28,14 @@ class Check:
 
 
 def checks(bundle: Bundle) -> list[Check]:
-    """The data, the loop, the model and the settings, in that order."""
-    steps = _data, loop_checks, _model, track_checks, _settings
+    """The data, the loop, the model, the settings and the valve, in that order."""
+    steps = _data, loop_checks, _model, track_checks, _settings, _valve
     return [check for step in steps for check in step(bundle)]
 
 
 def weakest_check(bundle: Bundle) -> Check | None:
-    """The worst among the model and the settings, whose verdicts allow for the data's faults."""
-    steps = [*_model(bundle), *_settings(bundle)]
+    """The worst of the model, the settings and the valve. They allow for the data's faults."""
+    steps = [*_model(bundle), *_settings(bundle), *_valve(bundle)]
     return max(steps, key=lambda step: list(TRUST_WORDS).index(step.tone), default=None)
 
 
@@ -120,6 +120,18 @@ def _settings(bundle: Bundle) -> Iterator[Check]:
     if tuning and run and run.plant and not run.controller:
         for doubt in _warnings(bundle, "simulation")[:1]:
             yield Check("Simulation", "fair", f"On the other plant simulated: {doubt.message}")
+
+
+def _valve(bundle: Bundle) -> Iterator[Check]:
+    """A worn valve in the model, which the figures of the settings leave out."""
+    model = bundle.cascade.slave.model if bundle.cascade else bundle.model
+    if bundle.tuning and (valve := getattr(model, "valve", None)):
+        whose = "The slave's" if bundle.cascade else "The"
+        reason = (
+            f"{whose} valve has {valve.kind}, with a band of {number(valve.band, 2)} in OP, which "
+            "can keep the loop cycling. The figures are for a sound valve."
+        )
+        yield Check("Slave's valve" if bundle.cascade else "Valve", "fair", reason)
 
 
 def _judged(step: str, verdict: Verdict, bundle: Bundle, part: str) -> Check:

@@ -13,7 +13,7 @@ import pytest
 from markdown_it import MarkdownIt
 
 import truth
-from driver import SAMPLES, call, run, write
+from driver import SAMPLES, call, run, write, write_model
 from procident_core.report.blocks import Chart, Grid, Panel, Section, Series, Shade
 from procident_core.report.markdown import render_markdown
 from procident_core.report.page import render_page
@@ -95,6 +95,14 @@ def test_a_sticking_valve_bars_even_sound_settings():
     assert text.startswith("Repair the valve before tuning")
     assert "Not to be used: Settings" in text and 'id="slider"' not in page
     assert page.index('id="health"') < page.index('id="model"')
+
+
+@pytest.mark.parametrize("kind", ["stiction", "backlash"])
+def test_settings_behind_a_worn_valve_do_not_promise_a_loop_that_settles(kind):
+    name = write_model(kind="fopdt", gain=2, tau_s=40, delay_s=8, valve={"kind": kind, "band": 1.5})
+    said = opening(f"tune robust --model {name} | report")
+    assert f"Use these settings with care The valve has {kind}, with a band of 1.5" in said
+    assert "The figures are for a sound valve" in said
 
 
 def test_settings_stand_beside_the_present_ones_in_the_vendors_own_fields():

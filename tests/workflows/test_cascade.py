@@ -112,6 +112,8 @@ def test_the_slaves_sticking_valve_is_simulated_inside_the_master(rng):
         assert ours[column].std() == approx(true[tag][1000:].std(), rel=0.25)
         assert ours[column].mean() == approx(true[tag][1000:].mean() - 50, rel=0.1)
     assert "valve-cycle" in codes(run("simulate", tuned), "warning")
+    said = call("report --format md", tuned).text
+    assert "Use these settings with care" in said and "valve has stiction" in said
 
 
 def test_a_prefilter_takes_a_hum_out_of_both_fits(rng):
