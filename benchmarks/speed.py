@@ -45,33 +45,47 @@ print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).
 """
 
 
-def timed(script, runs):
-    """The median seconds after a run to warm up, and the megabytes of the largest process."""
+def timed(script):
+    """The seconds of one run, and the megabytes of its largest process."""
     line = [sys.executable, "-S", "-c", STOPWATCH, script]
-    results = [list(map(float, subprocess.check_output(line).split())) for _ in range(runs + 1)]
-    return statistics.median(each[0] for each in results[1:]), results[-1][1]
+    return [float(word) for word in subprocess.check_output(line).split()]
+
+
+def beside_bare(script, runs):
+    """Median seconds, ratio and megabytes. The two take turns, since a machine's speed drifts."""
+    bare = shlex.join([sys.executable, "-c", BARE])
+    pairs = [(*timed(script), timed(bare)[0]) for _ in range(runs + 1)][1:]
+    figures = [(seconds, seconds / bare_s, megabytes) for seconds, megabytes, bare_s in pairs]
+    return map(statistics.median, zip(*figures, strict=True))
 
 
 def main(quick):
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     here = {**os.environ, "PYTHONPATH": str(Path(__file__).resolve().parent)}
-    lines, made, bare_s = [], None, None
+    lines, made = [], None
     for rows, command, target in CASES[:3] if quick else CASES:
-        runs = 1 if rows > WEEK else 3
         if rows != made:
             subprocess.run([sys.executable, "-c", MAKE_LOG, str(rows)], env=here, check=True)
-            made, bare_s = rows, timed(shlex.join([sys.executable, "-c", BARE]), runs)[0]
-        seconds, megabytes = timed(f"{TOOL} " + command.replace("| ", f"| {TOOL} "), runs)
+            made = rows
+        script = f"{TOOL} " + command.replace("| ", f"| {TOOL} ")
+        seconds, ratio, megabytes = beside_bare(script, 1 if quick or rows > WEEK else 5)
         shown = command.replace("|", r"\|")
-        ratio = f"{seconds / bare_s:.2f}"
         lines.append(
-            [f"`{shown}`", f"{rows:,}", f"{seconds:.2f}", ratio, target, f"{megabytes:.0f}"]
+            [
+                f"`{shown}`",
+                f"{rows:,}",
+                f"{seconds:.2f}",
+                f"{ratio:.2f}",
+                target,
+                f"{megabytes:.0f}",
+            ]
         )
     print("""## Speed of whole commands
 
 Wall time from start to exit, on a CSV of one-second rows with a step every three minutes: 604,800
-rows are a week. The bare run only imports SciPy and pandas and reads the same file. Each time is
-the median of three runs, or one for the largest file, after a run to warm up. Needs a POSIX shell.
+rows are a week. The bare run only imports SciPy and pandas and reads the same file, in turn with
+the command. Each figure is the median of five runs, or one for the largest file, after a run to
+warm up. Needs a POSIX shell.
 """)
     print(table(("Command", "Rows", "Seconds", "÷ bare run", "Target", "Peak MB"), lines))
 
