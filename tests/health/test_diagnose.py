@@ -263,3 +263,9 @@ def test_steps_of_the_load_do_not_accuse_the_valve():
         steps = np.cumsum(rng.normal(0, 3, 1500) * (np.arange(1500) % 450 == 200))
         log = loop(rng, rows=1500, upset=0.1, added=PLANT.respond(steps))
         assert not diagnosed(log)[0]["stiction"]
+
+
+def test_an_error_that_stands_behind_a_stuck_valve_is_no_pulse():
+    sp = np.repeat([0, 1.0, -0.8], [250, 600, 500])
+    for rng in map(np.random.default_rng, range(14)):
+        assert diagnosed(loop(rng, FLOW, 0.1, 20, len(sp), sp, 0.1, stiction=2))[0]["stiction"]

@@ -41,8 +41,8 @@ class Waveform:
 
     `roundness` is 0 where the valve moves as a square wave, and 1 where it moves as a sine.
     `jumpiness` is above 0 where PV stands and then jumps, and `burstiness` large where the error
-    comes in pulses. `phase_deg` is how far OP is from being in step with the error, or in
-    opposition: from 0 to 90.
+    comes in pulses, about zero and about its trend alike. `phase_deg` is how far OP is from being
+    in step with the error, or in opposition: from 0 to 90.
     """
 
     swings: Swings | None
@@ -65,7 +65,7 @@ def waveform_of(stretch: Stretch, period_rows: float) -> Waveform:
         swings=_swings(fast_op),
         roundness=_roundness(detrended(error)[: round(20 * period)], period),
         jumpiness=_sparseness(calm[step:] - calm[:-step]) - _sparseness(fast_error),
-        burstiness=_sparseness(detrended(error)),
+        burstiness=min(_sparseness(error), _sparseness(detrended(error))),
         phase_deg=math.degrees(math.atan2(abs(cross.imag), abs(cross.real))),
     )
 
