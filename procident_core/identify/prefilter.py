@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from procident_core.identify.rough import rough_plant
 from procident_core.signals.butterworth import Butterworth
 from procident_core.signals.spectra import correlate
 from procident_core.signals.trend import detrended
@@ -42,9 +41,8 @@ def prefilter(
         )
     band = band or tau_max_s is not None
     if not order and (band or tau_min_s or not detrend):
-        raise UsageError(
-            "bad-option", "--order 0 is no filter.", "Give it with --detrend and no cut-off."
-        )
+        hint = "Give it with --detrend and no cut-off."
+        raise UsageError("bad-option", "--order 0 is no filter.", hint)
     lag_s = None
     if order and (tau_min_s is None or (band and tau_max_s is None)):
         lag_s = _lag_s(data)
@@ -92,6 +90,8 @@ def filtered_rows(data: PlantData, value: Filter) -> Table:
 
 def _lag_s(data: PlantData) -> float:
     """The plant's lag; failing that, the time over which the fastest PV forgets itself."""
+    from procident_core.identify.rough import rough_plant  # which needs SciPy
+
     if (rough := rough_plant(data)) and rough.settles:
         return min(rough.lag_s, max(rough.lag_s / 4, 10 * rough.delay_s))
     rows = max(data.pieces(), key=lambda rows: rows.stop - rows.start)

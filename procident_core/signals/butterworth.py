@@ -1,7 +1,7 @@
 """Butterworth filters that start without a transient.
 
-They are designed here because importing `scipy.signal` takes 0.7 s, twice the rest of a prefilter's
-work on a week of rows. The tests hold them to SciPy's.
+They are designed and run without SciPy, whose import takes longer than a prefilter's work on a week
+of rows. The tests hold them to SciPy's.
 """
 
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ from functools import reduce
 
 import numpy as np
 
-from procident_core.dynamics.response import filtered
+from procident_core.dynamics.response import run_states
 from procident_core.values.table import Array
 
 
@@ -50,8 +50,23 @@ class Butterworth:
 
     def apply(self, signal: Array, before: float) -> Array:
         """The filtered signal, as if it had always stood at `before`."""
+        a, b, c, d = np.zeros((0, 0)), np.zeros(0), np.zeros(0), 1.0
+        for num, den in self.sections:
+            own, push = _states(num, den)
+            a = np.block([[a, np.zeros((len(a), len(own)))], [np.outer(push, c), own]])
+            b, c, d = np.r_[b, d * push], np.r_[num[0] * c, np.eye(len(own))[0]], num[0] * d
         changes = signal - before
-        for b, a in self.sections:
-            changes = filtered(b, a, changes)
-        changes[np.abs(changes) < 1e-60] = 0  # what `filtered` adds against denormal numbers
-        return np.asarray(changes + before * self.passes_level)
+        delayed = run_states(a, b[:, None], c[None], changes[:, None], np.zeros(len(a)))[:, 0]
+        return np.asarray(delayed + d * changes + before * self.passes_level)
+
+
+def _states(num: Array, den: Array) -> tuple[Array, Array]:
+    """A and B of a section whose output is its first state plus num[0] times its input.
+
+    The poles' mean stands on A's diagonal: powers of a companion matrix would lose slow poles.
+    """
+    push = num[1:] - num[0] * den[1:]
+    if len(push) == 1:
+        return -den[1:, None], push
+    mean = -den[1] / 2
+    return np.array([[mean, 1], [mean**2 - den[2], mean]]), np.array([[1, 0], [mean, 1]]) @ push

@@ -145,6 +145,13 @@ def test_a_hum_spoils_no_fit_of_several_signals(rng, kind):
     assert bundle["fit"]["simulation_pct"] < 40 < 80 < bundle["fit"]["filtered_pct"]
 
 
+def test_a_very_slow_filter_keeps_its_digits(rng):
+    steps = rng.normal(size=2000).repeat(200)
+    expected = signal.sosfilt(signal.butter(5, 3e-5, fs=2 * np.pi, output="sos"), steps)
+    found = Butterworth.of(5, 3e-5, None, 1).apply(steps, 0)
+    assert np.abs(found - expected).max() < 1e-6 * np.abs(expected).max()
+
+
 @pytest.mark.parametrize("order", [1, 2, 5, 8])
 @pytest.mark.parametrize("band", [(0.2, None), (0.002, None), (0.2, 0.008), (0.2, 0.05), (2, 1e-4)])
 def test_the_filters_are_scipys(rng, order, band):
