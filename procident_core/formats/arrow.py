@@ -1,8 +1,8 @@
 """Tables to and from Arrow, without the detours that would make pyarrow import pandas."""
 
-import base64
 from typing import Any
 
+import msgspec
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
@@ -77,12 +77,12 @@ def pack(table: Table) -> str:
     options = pa.ipc.IpcWriteOptions(compression="zstd", use_threads=False)
     with pa.ipc.new_stream(sink, arrow.schema, options=options) as writer:
         writer.write_table(arrow)
-    return base64.b64encode(sink.getvalue()).decode("ascii")
+    return str(msgspec.to_builtins(memoryview(sink.getvalue())))
 
 
 def unpack(text: str) -> Table:
     try:
-        arrow = pa.ipc.open_stream(base64.b64decode(text, validate=True)).read_all()
+        arrow = pa.ipc.open_stream(msgspec.convert(text, bytes)).read_all()
         arrow.validate(full=True)
         return from_arrow(arrow)
     except (pa.ArrowException, ValueError, OSError, IndexError) as error:
