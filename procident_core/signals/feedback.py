@@ -50,8 +50,8 @@ def same_row_score(op: Array, pv: Array) -> float:
     if lags < 1:
         return 0.0
     ops, pvs = (sliding_window_view(s[rows] - s[rows].mean(), lags + 1) for s in (op, pv))
-    past = np.column_stack([pvs[:, :-1], ops[:, :-1], np.ones(len(ops))])
-    news, moves = _unexplained(pvs[:, -1], past), _unexplained(ops[:, -1], past)
+    past = np.array([*pvs.T[:-1], *ops.T[:-1], np.ones(len(ops))]).T
+    news, moves = _unexplained(np.array([pvs[:, -1], ops[:, -1]]).T, past).T
     if moves @ moves <= 1e-8 * (ops[:, -1] @ ops[:, -1]):
         return 0.0
     share = float((news @ moves) ** 2 / ((moves @ moves) * (news @ news) + 1e-300))
@@ -203,9 +203,8 @@ def explained_chi2(target: Array, cause: Array) -> float:
         y, u = (s[: count * every].reshape(count, every).mean(axis=1) for s in (target, cause))
         rows = _busiest(u)
         own, other = (sliding_window_view(s[rows] - s[rows].mean(), _LAGS + 1) for s in (y, u))
-        past = np.column_stack([own[:, :-1], np.ones(len(own)), np.linspace(0, 1, len(own))])
-        before = _unexplained(own[:, -1], past)
-        after = _unexplained(own[:, -1], np.hstack([past, other]))
+        known = np.array([*other.T, *own.T[:-1], np.ones(len(own)), np.linspace(0, 1, len(own))])
+        before, after = (_unexplained(own[:, -1], x.T) for x in (known[_LAGS + 1 :], known))
         floor = 1e-10 * float(own[:, -1] @ own[:, -1]) + 1e-300
         free = len(own) - 2 * _LAGS - 3
         best = max(best, free * float(np.log((before @ before + floor) / (after @ after + floor))))
