@@ -19,6 +19,7 @@ from procident_core.identify.arx import fit_arx
 from procident_core.identify.oe import fit_oe
 
 A, B, C, NK = [1, -1.5, 0.6], [0.4, 0.2], [1, 0.5], 3
+REPEATS = 10  # one of our fits is too brief to average out a shared machine's changes of speed
 # kind: the noise filter, further orders, the fit
 KINDS = {
     "oe": (([1], [1]), {}, fit_oe),
@@ -40,8 +41,9 @@ def ours(kind, columns):
     orders = {"na": 2, "nb": 2, "nk": NK} | more
     fit(plant_data(record_of(0xFFFF, noise, len(columns["op"]))), **orders)  # pays for late imports
     started = time.process_time()
-    model = fit(plant_data(columns), **orders).model
-    seconds = time.process_time() - started
+    for nudge in 1 + 1e-9 * np.arange(REPEATS):  # so that no cache has seen the model
+        model = fit(plant_data(columns | {"pv": nudge * columns["pv"]}), **orders).model
+    seconds = (time.process_time() - started) / REPEATS
     return {"coefficients": [*model.a[1:], *model.b, *model.c[1:]], "seconds": seconds}
 
 
@@ -81,7 +83,8 @@ def main(quick):
         f"from a second-order plant under a binary input. SIPPY {done['version']} fits OE and "
         "ARMAX by prediction error (`OPT`). Times are mean CPU times on one thread, without "
         "imports or reading. Ours is the whole fit, with the screening, scores, intervals and "
-        "checks that the command makes. Errors are the RMS over all coefficients and records; "
+        f"checks that the command makes, done afresh {REPEATS} times for each record. "
+        "Errors are the RMS over all coefficients and records; "
         "the target is no worse than SIPPY's. Both seek the same optimum, and a difference below "
         "Chance, two standard errors, is luck.\n"
     )
