@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -38,7 +40,7 @@ def measured_response(
     kept = np.flatnonzero((op_power > 1e-12 * op_power.max()) & (np.abs(cross) > 0))
     if len(kept) < 3:
         return None
-    noise = np.array([_noise_power(omega, op, pv, edges[band], edges[band + 1]) for band in kept])
+    noise = _noise_power(omega, op, pv, edges[kept], edges[kept + 1])
     ratio, centre = cross[kept] / op_power[kept], moment[kept] / op_power[kept]
     coherence = np.clip(1 - noise / pv_power[kept], 0, 1)
     return MeasuredResponse(
@@ -77,14 +79,25 @@ def _lines(pieces: Sequence[tuple[Array, Array]]) -> tuple[Array, Complex, Compl
     return np.concatenate(omega)[order], np.concatenate(ops)[order], np.concatenate(pvs)[order]
 
 
-def _noise_power(omega: Array, op: Complex, pv: Complex, start: int, stop: int) -> float:
-    """The power in lines `start:stop` that a ratio, smooth in frequency, leaves unexplained."""
-    first = max(0, min(start - max(_NOISE_LINES - (stop - start), 0) // 2, len(op) - _NOISE_LINES))
-    near = slice(first, max(stop, first + _NOISE_LINES), (stop - start) // 2000 + 1)
-    place = np.log(omega[near] / omega[start])
-    terms = op[near, None] * np.vander(place, 3)
-    left = pv[near] - terms @ np.linalg.lstsq(terms, pv[near])[0]
-    return float(np.sum(np.abs(left) ** 2) / (len(left) - 3) * (stop - start))
+def _noise_power(omega: Array, op: Complex, pv: Complex, starts: Any, stops: Any) -> Array:
+    """The power in each band of lines that a ratio, quadratic in log ω, leaves unexplained."""
+    widths = stops - starts
+    firsts = np.clip(starts - np.maximum(_NOISE_LINES - widths, 0) // 2, 0, len(op) - _NOISE_LINES)
+    strides = widths // 2000 + 1
+    counts = -(np.maximum(stops - firsts, _NOISE_LINES) // -strides)
+    heads = np.cumsum(counts) - counts
+    share = np.arange(counts.sum()) - heads.repeat(counts)
+    near = firsts.repeat(counts) + share * strides.repeat(counts)
+    place, left, basis = np.log(omega[near] / omega[starts].repeat(counts)), pv[near], [op[near]]
+
+    def rest(signal: Complex, along: Complex) -> Complex:
+        product, power = (np.add.reduceat(x * along.conj(), heads) for x in (signal, along))
+        return np.asarray(signal - along * (product / (power.real + 1e-300)).repeat(counts))
+
+    for _ in range(2):  # Gram and Schmidt, in all bands at once
+        basis.append(reduce(rest, basis, basis[-1] * place))
+    left = reduce(rest, basis, left)
+    return np.asarray(np.add.reduceat((left * left.conj()).real, heads) / (counts - 3) * widths)
 
 
 def _unwrapped(omega: Array, phase: Array, coherence: Array) -> Array:
