@@ -47,28 +47,30 @@ def fopdt_of_step(time_s: Array, step: Array, gain: float) -> Fopdt:
     every = len(rise) // 400 + 1
     misses = np.expm1(-np.maximum(time_s[::every] - delays, 0) / taus) + rise[::every]
     best = int(np.argmin((misses**2).sum(axis=1)))
-    point, least, move = np.array([taus[best, 0], delays[best, 0]]), math.inf, np.zeros(2)
+    point, least, move = (float(taus[best, 0]), float(delays[best, 0])), math.inf, (0.0, 0.0)
+    owed = 1 - rise
     for _ in range(40):
-        tau, delay = tried = np.maximum(point + move, [max(point[0] / 3, end_s * 1e-5), 0])
+        tau = max(point[0] + move[0], point[0] / 3, end_s * 1e-5)
+        delay = max(point[1] + move[1], 0.0)
         since = np.maximum(time_s - delay, 0) / tau
         left = np.exp(-since)
-        miss = 1 - left - rise
-        if miss @ miss < least:
-            point, least = tried, miss @ miss
-            slopes = np.array([left * since, left * (since > 0)]) / tau
-            ((a, b), (_, c)), (p, q) = (slopes @ slopes.T).tolist(), (slopes @ miss).tolist()
+        miss = owed - left
+        if (squares := float(miss @ miss)) < least:
+            point, least, by_lag = (tau, delay), squares, left * since
+            terms = np.array([by_lag, left * (since > 0), miss * tau, by_lag * since])
+            (a, b, p, _), (_, c, q, _), (*_, bend) = (terms[:3] @ terms.T).tolist()
             # Newton's term that is left at the minimum halves the steps that it takes to get there.
-            spare = (a - b * b / (c or np.inf)) / 2
-            a -= min(max(float(slopes[0] * since @ miss) / tau, -spare), spare)
-            determinant = a * c * (1 + 1e-12) - b * b or np.inf
-            move = np.array([c * p - b * q, a * q - b * p]) / determinant
+            spare = (a - b * b / (c or math.inf)) / 2
+            a -= min(max(bend / tau, -spare), spare)
+            determinant = a * c * (1 + 1e-12) - b * b or math.inf
+            move = (c * p - b * q) / determinant, (a * q - b * p) / determinant
             if not delay and move[1] < 0:
-                move = np.array([p / a, 0])
+                move = p / a, 0.0
         else:
-            move = move / 3
-        if np.abs(move).max() < 1e-6 * point.sum():
+            move = move[0] / 3, move[1] / 3
+        if max(map(abs, move)) < 1e-6 * sum(point):
             break
-    return Fopdt(gain=gain, tau_s=float(point[0]), delay_s=float(point[1]))
+    return Fopdt(gain=gain, tau_s=point[0], delay_s=point[1])
 
 
 def with_equivalent(model: M) -> M:
