@@ -63,7 +63,7 @@ def textbook(data: Dataset, orders: Orders, noise: Arma) -> Unbiased | None:
     few = excerpt(rows, policy.AVERAGED_ABOVE)
     start = minimise(plant.start(excerpt(few, policy.SEARCH_ROWS), noise))
     short = minimise(replace(start, data=few), policy.FINE)
-    if proposals([part.errors for part in short.solution.parts], 0.0)[0].size or strays(short):
+    if proposals([part.errors for part in short.solution.parts], 0.0)[0].size or strays(start):
         return None
     if len(rows) < policy.SEARCH_ROWS:
         short = with_best_start(short)
