@@ -20,7 +20,7 @@ from procident_core.values.findings import Finding
 
 def significance(reference: Reference) -> Iterator[Finding]:
     if over_no_response(best := reference.tables[0][0]) < policy.SIGNIFICANT:
-        yield no_response("OP explains PV no better than chance would.", best.data)
+        yield no_response("OP explains PV no better than drift and noise do.", best.data)
     elif any(
         size_of(each.model) * size_of(reference.estimate.model) < 0
         for table in reference.tables
@@ -62,6 +62,6 @@ def no_response(why: str, data: Dataset) -> Finding:
         code="no-response",
         message=why,
         hint=f"Check that OP and PV belong to one loop, and that the valve moves. If so, step "
-        f"the {moved} further, until PV clearly leaves its noise, or name a measured upset with "
-        f"--load. {PLAN_A_TEST}",
+        f"the {moved} until PV clearly leaves its noise (a slow ramp can pass for drift), or name "
+        f"a measured upset with --load. {PLAN_A_TEST}",
     )
