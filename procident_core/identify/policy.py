@@ -55,7 +55,7 @@ ROWS_PER_COEFFICIENT = 4
 EXACT = 1e-4  # of PV's swing: a smaller error is the rounding of a file
 # Of PV's swing: no real plant is closer than this to a linear model, so errors below it are not
 # whitened, and no gain is surer. Under feedback, though, a disturbance passed over biases the fit.
-MODEL_ERROR_OPEN, MODEL_ERROR_CLOSED = 0.004, 0.002
+MODEL_ERROR = {False: 0.004, True: 0.002}  # by whether the loop was closed
 
 # The choice of structure
 

@@ -106,7 +106,7 @@ def strays(estimate: Estimate) -> bool:
     if estimate.data.closed_loop or len(estimate.whitener[0]) == 1:
         return False
     plain = improved(estimate.under(Arma(sd=estimate.noise.sd)), policy.ROUGH, 3)
-    slight = (policy.MODEL_ERROR_OPEN * estimate.data.swing) ** 2
+    slight = (policy.MODEL_ERROR[False] * estimate.data.swing) ** 2
     return estimate.free_run_variance > policy.OUTPUT_ERROR_SLACK * plain.free_run_variance + slight
 
 
@@ -114,8 +114,7 @@ def model_error(plain: Estimate) -> float:
     """How far from linear the plant is taken to be: no further than a free run leaves it."""
     data, rows = plain.data, plain.data.fitted_rows
     smooth = sum(float(v[1:] @ v[:-1]) for v in plain.disturbances) / rows
-    share = policy.MODEL_ERROR_CLOSED if data.closed_loop else policy.MODEL_ERROR_OPEN
-    most = max(share * data.swing, data.resolution / math.sqrt(12))
+    most = max(policy.MODEL_ERROR[data.closed_loop] * data.swing, data.resolution / math.sqrt(12))
     return float(np.clip(math.sqrt(max(smooth, 0)), policy.EXACT * data.swing, most))
 
 

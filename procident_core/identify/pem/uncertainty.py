@@ -90,7 +90,7 @@ def region(model: LoopModel, edge: Sequence[LoopModel], data: Dataset) -> Region
         if len(ends := [each[name] for each in found if name in each]) > 1:
             low, high = min(ends) - blurs.get(name, 0), max(ends) + blurs.get(name, 0)
             intervals[name] = max(low, 0) if name in ("tau_s", "delay_s") else low, high
-    share = policy.MODEL_ERROR_CLOSED if data.closed_loop else policy.MODEL_ERROR_OPEN
+    share = policy.MODEL_ERROR[data.closed_loop]
     for name in {"gain", "slope_per_s"} & set(intervals):  # no surer than the plant is linear
         below, above = (math.hypot(end - own[name], share * own[name]) for end in intervals[name])
         intervals[name] = own[name] - below, own[name] + above
