@@ -85,7 +85,7 @@ def unpack(text: str) -> Table:
         arrow = pa.ipc.open_stream(msgspec.convert(text, bytes)).read_all()
         arrow.validate(full=True)
         return from_arrow(arrow)
-    except (pa.ArrowException, ValueError, OSError, IndexError) as error:
+    except (pa.ArrowException, msgspec.DecodeError, ValueError, OSError, IndexError) as error:
         raise InputError(
             "unreadable",
             f"The rows in the bundle are damaged: {error}.",

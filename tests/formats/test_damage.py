@@ -198,6 +198,13 @@ def test_damaged_bundles(form):
     assert False in {survives(damaged(content, dice)) for _ in range(ROUNDS)}
 
 
+def test_rows_that_are_not_base64_are_called_damaged():
+    bundle = json.loads(call(f"inspect {save(plain(SHORT))} --format json").stdout)
+    bundle["data"] = dict.fromkeys(bundle["data"], "not base64!")
+    done = call("fit fopdt", json.dumps(bundle).encode(), exit=3)
+    assert "rows in the bundle are damaged" in done.stderr
+
+
 @pytest.mark.parametrize(
     "edit",
     [{"dt_s": 0}, {"dt_s": -1}, {"pv": ["gone"]}, {"start": "then"}, {"columns": []}],
