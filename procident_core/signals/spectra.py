@@ -3,9 +3,9 @@
 import math
 from collections.abc import Sequence
 from functools import reduce
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from procident_core.dynamics.transfer import Complex
 from procident_core.values.frequency import MeasuredResponse
@@ -79,7 +79,9 @@ def _lines(pieces: Sequence[tuple[Array, Array]]) -> tuple[Array, Complex, Compl
     return np.concatenate(omega)[order], np.concatenate(ops)[order], np.concatenate(pvs)[order]
 
 
-def _noise_power(omega: Array, op: Complex, pv: Complex, starts: Any, stops: Any) -> Array:
+def _noise_power(
+    omega: Array, op: Complex, pv: Complex, starts: NDArray[np.intp], stops: NDArray[np.intp]
+) -> Array:
     """The power in each band of lines that a ratio, quadratic in log ω, leaves unexplained."""
     widths = stops - starts
     firsts = np.clip(starts - np.maximum(_NOISE_LINES - widths, 0) // 2, 0, len(op) - _NOISE_LINES)
