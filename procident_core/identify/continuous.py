@@ -9,7 +9,12 @@ from procident_core.dynamics.transfer import is_stable, time_scale_s
 from procident_core.identify import policy
 from procident_core.identify.checks.conclude import conclude
 from procident_core.identify.dataset import Dataset
-from procident_core.identify.departures import departures, rival_models
+from procident_core.identify.departures import (
+    departures,
+    rival_models,
+    wide_backlash,
+    with_backlash_of,
+)
 from procident_core.identify.pem.likelihood import Estimate
 from procident_core.identify.pem.process import (
     FIRST_ORDER,
@@ -96,15 +101,16 @@ def estimate_continuous(
     delays_s = delay_range(data, min_delay_s, max_delay_s)
     first = choice = _choose(data, delays_s, shapes)
     plain = in_full(choice.best, data)
-    reference, *forms = [plain] if linear else departures(plain)
+    wide = wide_backlash(plain.data, delays_s)
+    reference, *forms = [plain] if linear else departures(plain, wide)
     if reference is not plain:
         # A linear fit takes a curve or a band for other dynamics, so those are chosen again.
         choice = _choose(straightened(reference.model, data, slack_of(reference)), delays_s, shapes)
         best, gap = choice.best, difference(choice.best.model, reference.model)
-        if best.plant.name != plain.plant.name or gap > policy.SAME_VALLEY:
+        if best.plant.name != reference.plant.name or gap > policy.SAME_VALLEY:
             rows = plain.data.resting(best.data.segments[0].at_rest)
-            again = minimise(replace(best, data=rows, noise=reference.noise))
-            reference, *forms = departures(again)
+            again = replace(best, data=rows, noise=reference.noise)
+            reference, *forms = departures(minimise(again), with_backlash_of(again, reference))
         reference = in_full(reference, data)
     table, chosen, adequate = choice.table, choice.chosen, choice.chosen is choice.best
     own, models = reference, edge(reference)

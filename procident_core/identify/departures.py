@@ -1,8 +1,9 @@
 """Whether a plant departs from a linear one, by a curve or a worn valve."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,20 +13,24 @@ from procident_core.dynamics.transfer import is_stable, runaway_per_s, time_scal
 from procident_core.identify import policy
 from procident_core.identify.dataset import Dataset
 from procident_core.identify.pem.likelihood import Estimate
-from procident_core.identify.pem.nonlinear import CORNER, Bend, Nonlinear, Wear
+from procident_core.identify.pem.noise import WANDERING, Arma
+from procident_core.identify.pem.nonlinear import CORNER, Bend, Nonlinear, Wear, behind_valve
+from procident_core.identify.pem.scan import peaks
+from procident_core.identify.pem.search import first_order
 from procident_core.identify.pem.solve import by_criterion, minimise, pem
 from procident_core.identify.pem.structure import NONE, Changing, known_response
 from procident_core.identify.pem.uncertainty import edge
-from procident_core.identify.views import excerpt
+from procident_core.identify.views import averaged, excerpt
 from procident_core.values.base import Span
 from procident_core.values.models import LoopModel, Valve
 
 
-def departures(plain: Estimate) -> list[Estimate]:
+def departures(plain: Estimate, starts: Iterable[Estimate]) -> list[Estimate]:
     """The fit to give, and then its close rivals, among `plain` and those with a curve or a valve.
 
     A curve before the lags and one after them often fit alike and tune differently, and a curve or
-    a band can each pass for the other. So each is tried with the other and without.
+    a band can each pass for the other. So each is tried with the other and without. `starts` have
+    backlash, and lags of their own.
     """
     moves = np.abs(plain.data.pushes)
     if moves.max() > policy.ONE_MOVE * moves.sum():
@@ -33,6 +38,8 @@ def departures(plain: Estimate) -> list[Estimate]:
     fits = [plain, *_bent(plain)]
     best = min(fits, key=by_criterion)
     worn = [fit for parent in dict.fromkeys([best, plain]) for fit in _worn(parent)]
+    # Criteria compare only above one floor of noise.
+    worn += [pem(s.under(replace(s.noise, floor=plain.noise.floor))) for s in starts]
     valve = min(worn, key=by_criterion, default=None)
     if valve and valve.criterion < max(best.criterion + policy.CLOSE_FORM, plain.criterion):
         alone = pem(_with(valve, bend=None)) if valve.model.curve else valve
@@ -55,6 +62,29 @@ def departures(plain: Estimate) -> list[Estimate]:
         chosen = plain
     least = fits[0].criterion + policy.CLOSE_FORM
     return [chosen, *(fit for fit in fits if fit is not chosen and fit.criterion < least)]
+
+
+def wide_backlash(data: Dataset, delays_s: Span) -> Iterator[Estimate]:
+    """A first-order start behind the best of a grid of wide bands, if that beats no band.
+
+    Under small steps one way, a linear fit takes a wide band for lag and dead time, and no search
+    from there gives them back. So each band is scanned with lags of its own.
+    """
+    if not _has_levels(data):
+        return
+    rows, wear = excerpt(data, 2 * policy.SEARCH_ROWS), Wear(float(np.ptp(data.ops)))
+    view, found = averaged(rows, len(rows) / policy.BAND_SCAN_ROWS).resting(True), {}
+    for worn in [(0.0, 0.0), *product(np.linspace(0.15, 0.75, 5).tolist(), (-0.4, 0.0, 0.4))]:
+        found[worn] = peaks(behind_valve(view, *wear.valve(np.array(worn))), WANDERING, delays_s)[0]
+    if (worn := min(found, key=lambda worn: found[worn].loss))[0]:
+        start = first_order(replace(found[worn], noise=Arma()), data.resting(True), data, delays_s)
+        yield minimise(_with(start, worn, wear=wear))
+
+
+def with_backlash_of(fit: Estimate, other: Estimate) -> Iterator[Estimate]:
+    """A linear fit behind another's backlash, if that has any."""
+    if isinstance(other.plant, Nonlinear) and (wear := other.plant.wear) and not wear.sticky:
+        yield _with(fit, other.theta[-2:], wear=wear)
 
 
 def rival_models(forms: Sequence[Estimate]) -> list[LoopModel]:

@@ -28,6 +28,7 @@ FINAL_ROWS = 60_000
 SCORED_ROWS = 200_000
 AVERAGED_ABOVE = 10_000
 MOST_SEGMENTS = 24
+BAND_SCAN_ROWS = 200
 SEARCH_ROWS_PER_RESPONSE = 20  # in a lag plus the dead time; a search needs no more
 LEAST_ROWS_PER_RESPONSE = 6  # averaging further would lose the response's shape
 ROWS_PER_POLYNOMIAL_LAG = 50  # beyond this, poles crowd at z = 1 and a sample of delay means little
@@ -42,7 +43,7 @@ UNSEEN_OVERSHOOT = 1.5  # of the gain, at the record's end: the way back would b
 # OP echoes PV's noise, and so foretells what of it rounding or averaging hid from the noise model.
 ECHO_ROWS = 1  # an inverse response that is deepest so soon is taken for that
 STEEPEST = 50.0  # a curve's gain from knot to knot: an equal-percentage valve's, from end to end
-NARROWEST_BAND, WIDEST_BAND = 0.008, 0.5  # of OP's range in the log: harmless, and all but stuck
+NARROWEST_BAND, WIDEST_BAND = 0.008, 0.9  # of OP's range in the log: harmless, and all but stuck
 KICK = 20.0  # dead times and lags: twice as long as a tuned loop takes to follow a step
 # A level's slow upsets can pass for a runaway with under so many time constants in the record.
 RUNAWAY_IN_RECORD = 6.0

@@ -10,10 +10,11 @@ from procident_core.dynamics.transfer import runaway_per_s, steady_gain
 from procident_core.identify.checks.consistency import Windows, by_direction, window_gains
 from procident_core.identify.checks.doubts import unexplained_cycle
 from procident_core.identify.dataset import Dataset
-from procident_core.identify.departures import departures, rival_models
+from procident_core.identify.departures import departures, rival_models, wide_backlash
 from procident_core.identify.pem.likelihood import Estimate
 from procident_core.identify.pem.solve import pem
 from procident_core.identify.pem.structure import NONE, Known, paths_of, slow_modes
+from procident_core.identify.reference import delay_range
 from procident_core.identify.result import Identified
 from procident_core.identify.straightening import as_linear, slack_of
 from procident_core.values.findings import Finding
@@ -27,7 +28,8 @@ def examine(found: Identified, rows: Dataset) -> tuple[list[Finding], list[LoopM
     Second comes a model for each doubt that has a size, so that a tuning can allow for it.
     """
     model, best, beyond = found.model, found.reference.estimate, found.reference.beyond
-    forms = departures(best) if found.linear else [best]
+    wide = wide_backlash(best.data, delay_range(best.data, None, None))
+    forms = departures(best, wide) if found.linear else [best]
     rivals = [*filter(None, [beyond]), *rival_models([form for form in forms if form is not best])]
     if forms[0] is not best:
         best, beyond = forms[0], beyond or forms[0].model

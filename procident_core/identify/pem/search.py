@@ -28,7 +28,7 @@ from procident_core.identify.pem.process import (
     Shape,
     Times,
 )
-from procident_core.identify.pem.scan import first_look, peaks
+from procident_core.identify.pem.scan import Peak, first_look, peaks
 from procident_core.identify.pem.select import difference
 from procident_core.identify.pem.solve import (
     by_criterion,
@@ -55,12 +55,9 @@ def candidates(
     """
     view, found = first_look(data, delays_s)
     view = with_run_in(view, found[0].delay_s)
-    process = Process(FIRST_ORDER, data.dt_s, max(data.longest / 2, 4) * data.dt_s, delays_s)
     if data.delay_s is not None and abs(data.delay_s - found[0].delay_s) > 2 * view.dt_s:
         found.append(replace(found[0], delay_s=data.delay_s))
-    starts = [Estimate(view, process, process.theta((p.delay_s, p.lag_s)), p.noise) for p in found]
-    if data.has_load:
-        starts = [_with_load(start) for start in starts]
+    starts = [first_order(peak, view, data, delays_s) for peak in found]
     plain = _table([s for s in starts if not s.noise.size], lambda fit: fit, wanted)
     # A richer plant may have won by standing in for a wander, so simpler ones are asked too.
     best, near = plain[0], plain[0].criterion + policy.WORTH_REFINING
@@ -81,6 +78,13 @@ def candidates(
             return table, strayed[:1]
         strayed.append(table[0].model)
         floor *= 3
+
+
+def first_order(peak: Peak, view: Dataset, data: Dataset, delays_s: Span) -> Estimate:
+    """A start on a `view` of the rows, with a path for any load."""
+    process = Process(FIRST_ORDER, data.dt_s, max(data.longest / 2, 4) * data.dt_s, delays_s)
+    start = Estimate(view, process, process.theta((peak.delay_s, peak.lag_s)), peak.noise)
+    return _with_load(start) if data.has_load else start
 
 
 def runaways(table: Sequence[Estimate]) -> list[Estimate]:
