@@ -37,6 +37,7 @@ exports = site.exports
 def started(arguments):
     """A run in a process of its own, once it has finished two loops, with its workers."""
     line = [*PROCIDENT, "batch", "in", "--out", "other", "--quiet", *arguments.split()]
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's `&` leaves it ignored
     with psutil.Popen(line, stderr=subprocess.PIPE) as process:
         wait_until(lambda: models("other") >= 2 or process.poll() is not None)
         yield process, [c for c in process.children() if "spawn_main" in " ".join(c.cmdline())]
