@@ -31,7 +31,8 @@ def findings_of(health: Health, activity: Activity, data: PlantData) -> Iterator
             code="not-regulating",
             message="The record shows no controller holding PV at a set point for long enough to "
             "judge it.",
-            hint="Health is judged in automatic. If the loop was, give --sp and --mode.",
+            hint="Health is judged in automatic. If the loop was, give --sp and --mode. For "
+            "steps in manual, `procident fit auto` measures any band in the valve.",
         )
     if health.stiction:
         yield _stiction_finding(health, data)

@@ -3,6 +3,9 @@
 Each test's points are a term of a logistic regression: the logarithm of the factor by which its
 reading raises the odds of stiction, beside a usual sound loop's. `benchmarks/stiction_weights.py`
 fits the weights and the two bounds, on simulated loops alone.
+
+A convolutional network fitted to such loops is far better on simulation, but gives over twice as
+many wrong verdicts on real records, so it is not among the tests.
 """
 
 import math
