@@ -59,7 +59,9 @@ def _same(shown, found):
 
 
 def refreshed(shown, output):
-    """`shown`, with each run of lines between `...` lines replaced by the most like it."""
+    """`shown` if it is true. If not, each run between `...` lines becomes the most like it."""
+    if matches(shown, output):
+        return shown
     lines, runs = output.splitlines(), re.split(r"(?m)^\s*\.\.\.$\n?", shown)
     if len(runs) == 1:
         return output
@@ -72,6 +74,8 @@ def refreshed(shown, output):
             if not likeness:
                 break
             start = max(likeness, key=likeness.get)
+            if run is runs[-1]:  # no `...` follows, so it is the output's end
+                start = max(done, len(lines) - length)
             result += ["..."] * (start > done and result[-1:] != ["..."]) + [windows[start]]
             done = start + length
         else:  # still true, and shortened by hand within a line

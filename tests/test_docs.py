@@ -132,6 +132,12 @@ def test_rewriting_keeps_what_was_left_out():
     assert refreshed("to do", "Gain 2\nLag 95 s") == "Gain 2\nLag 95 s"
 
 
+def test_rewriting_leaves_a_true_example_alone_and_finds_the_last_line():
+    output = "Ms is\n  1.72.\n2.401234567890123"
+    assert refreshed("...\n2.40", output) == "...\n2.40"
+    assert refreshed("...\n1.70", output) == "...\n2.401234567890123"
+
+
 def test_command_lines_run_as_in_a_shell():
     page = (
         "```console\n$ procident sample tank > 'a|b' && \\\n  procident sample no  # exits 2\n```"
