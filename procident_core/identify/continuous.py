@@ -101,7 +101,7 @@ def estimate_continuous(
     delays_s = delay_range(data, min_delay_s, max_delay_s)
     first = choice = _choose(data, delays_s, shapes)
     plain = in_full(choice.best, data)
-    wide = wide_backlash(plain.data, delays_s)
+    wide = wide_backlash(plain, delays_s)
     reference, *forms = [plain] if linear else departures(plain, wide)
     if reference is not plain:
         # A linear fit takes a curve or a band for other dynamics, so those are chosen again.

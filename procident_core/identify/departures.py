@@ -38,8 +38,7 @@ def departures(plain: Estimate, starts: Iterable[Estimate]) -> list[Estimate]:
     fits = [plain, *_bent(plain)]
     best = min(fits, key=by_criterion)
     worn = [fit for parent in dict.fromkeys([best, plain]) for fit in _worn(parent)]
-    # Criteria compare only above one floor of noise.
-    worn += [pem(s.under(replace(s.noise, floor=plain.noise.floor))) for s in starts]
+    worn += [_beside(plain, start) for start in starts]
     valve = min(worn, key=by_criterion, default=None)
     if valve and valve.criterion < max(best.criterion + policy.CLOSE_FORM, plain.criterion):
         alone = pem(_with(valve, bend=None)) if valve.model.curve else valve
@@ -64,21 +63,32 @@ def departures(plain: Estimate, starts: Iterable[Estimate]) -> list[Estimate]:
     return [chosen, *(fit for fit in fits if fit is not chosen and fit.criterion < least)]
 
 
-def wide_backlash(data: Dataset, delays_s: Span) -> Iterator[Estimate]:
-    """A first-order start behind the best of a grid of wide bands, if that beats no band.
+def wide_backlash(plain: Estimate, delays_s: Span) -> Iterator[Estimate]:
+    """A first-order start behind the best of a grid of wide bands, if that rivals `plain`.
 
     Under small steps one way, a linear fit takes a wide band for lag and dead time, and no search
     from there gives them back. So each band is scanned with lags of its own.
     """
-    if not _has_levels(data):
+    if not _has_levels(data := plain.data):
         return
     rows, wear = excerpt(data, 2 * policy.SEARCH_ROWS), Wear(float(np.ptp(data.ops)))
     view, found = averaged(rows, len(rows) / policy.BAND_SCAN_ROWS).resting(True), {}
-    for worn in [(0.0, 0.0), *product(np.linspace(0.15, 0.75, 5).tolist(), (-0.4, 0.0, 0.4))]:
+    slacks = (-0.4, 0.0, 0.4)
+    for worn in [(0.0, 0.0), *product(np.linspace(0.15, 0.75, 5).tolist(), slacks)]:
         found[worn] = peaks(behind_valve(view, *wear.valve(np.array(worn))), WANDERING, delays_s)[0]
-    if (worn := min(found, key=lambda worn: found[worn].loss))[0]:
-        start = first_order(replace(found[worn], noise=Arma()), data.resting(True), data, delays_s)
-        yield minimise(_with(start, worn, wear=wear))
+    if not (worn := min(found, key=lambda worn: found[worn].loss))[0]:
+        return
+    start = first_order(replace(found[worn], noise=Arma()), rows.resting(True), data, delays_s)
+    fit = minimise(_with(start, worn, wear=wear))
+    if rows is data:
+        yield fit
+    elif _is_worn(fit) and (
+        _beside(plain, fit).criterion < replace(plain, data=rows).criterion + policy.CLOSE_FORM
+    ):
+        # The record may start elsewhere in the band than the excerpt does.
+        whole = replace(fit, data=data.resting(True))
+        starts = (_with(whole, [fit.theta[-2], slack], wear=wear) for slack in slacks)
+        yield minimise(min(starts, key=lambda start: start.loss))
 
 
 def with_backlash_of(fit: Estimate, other: Estimate) -> Iterator[Estimate]:
@@ -90,6 +100,11 @@ def with_backlash_of(fit: Estimate, other: Estimate) -> Iterator[Estimate]:
 def rival_models(forms: Sequence[Estimate]) -> list[LoopModel]:
     """Close rivals, and the best of them as large and as late as its own 95% region allows."""
     return [form.model for form in forms] + (edge(forms[0])[-1:] if forms else [])
+
+
+def _beside(plain: Estimate, start: Estimate) -> Estimate:
+    """Fitted above the same floor of noise as `plain`, so that their criteria compare."""
+    return pem(start.under(replace(start.noise, floor=plain.noise.floor)))
 
 
 def _bent(parent: Estimate) -> Iterator[Estimate]:

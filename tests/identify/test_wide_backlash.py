@@ -14,10 +14,10 @@ def moved(stem, op, band):
     return min(max(stem, op - band / 2), op + band / 2)
 
 
-def small_steps(rng, plant, band, legs=3):
+def small_steps(rng, plant, band, legs=3, hold=60):
     """Ten steps of 0.4 to a leg, up and down in turn. The valve starts with the band to cross."""
     ways = np.repeat((-1) ** np.arange(legs), 10)
-    op, stem = np.repeat(np.cumsum(np.r_[0, 0.4 * ways]), 60), [band / 2]
+    op, stem = np.repeat(np.cumsum(np.r_[0, 0.4 * ways]), hold), [band / 2]
     for value in op:
         stem.append(moved(stem[-1], value, band))
     pv = plant.respond(np.array(stem[1:]) - stem[0]) + truth.wander(rng, len(op), 0.98, 0.04)
@@ -30,6 +30,12 @@ def test_small_steps_in_manual(rng, band, legs):
     model = run(f"fit auto {small_steps(rng, FLOW, band, legs)}")["model"]
     assert (model["gain"], model["valve"]["band"]) == approx((2, band), rel=0.05)
     assert model["tau_s"] + model["delay_s"] == approx(13, rel=0.1) and "curve" not in model
+
+
+@pytest.mark.parametrize("band", [2.2, 2.8])
+def test_a_record_longer_than_the_rows_that_are_scanned(rng, band):
+    model = run(f"fit auto {small_steps(rng, FLOW, band, hold=300)}")["model"]
+    assert (model["gain"], model["valve"]["band"]) == approx((2, band), rel=0.05)
 
 
 @pytest.mark.parametrize("kind", ["fopdt", "sopdt"])

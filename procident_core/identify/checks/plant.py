@@ -28,7 +28,7 @@ def examine(found: Identified, rows: Dataset) -> tuple[list[Finding], list[LoopM
     Second comes a model for each doubt that has a size, so that a tuning can allow for it.
     """
     model, best, beyond = found.model, found.reference.estimate, found.reference.beyond
-    wide = wide_backlash(best.data, delay_range(best.data, None, None))
+    wide = wide_backlash(best, delay_range(best.data, None, None))
     forms = departures(best, wide) if found.linear else [best]
     rivals = [*filter(None, [beyond]), *rival_models([form for form in forms if form is not best])]
     if forms[0] is not best:
