@@ -184,6 +184,7 @@ class Estimate:
         """With all that is linear held (Kaufman 1975). The noise's are analytic."""
         (d, c), here, count = self.whitener, self.parameters, len(self.theta)
         steps, base = _STEP * self.limits.reach**0.5, self._explained(self)
+        steps[here + steps > self.limits.high] *= -1  # past a limit, only rounding may change
         moved, changes = [], []
         for index, step in enumerate(steps.tolist()):
             point = here.copy()

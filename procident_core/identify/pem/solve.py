@@ -90,10 +90,17 @@ def bounded(inverse: Array, force: Array, low: Array, high: Array) -> Array:
         urgency = np.abs(excess) / np.sqrt(np.abs(inverse.diagonal()) + 1e-300)
         if not excess[worst := int(np.argmax(urgency))] or inverse[worst, worst] <= 0:
             break
-        column = inverse[worst] / inverse[worst, worst]
-        step, inverse = step + excess[worst] * column, inverse - np.outer(column, inverse[worst])
-        step[worst] = np.clip(step[worst], low[worst], high[worst])
+        bound = np.clip(step[worst], low[worst], high[worst])
+        step = step + excess[worst] * inverse[worst] / inverse[worst, worst]
+        step[worst], inverse = bound, conditional(inverse, worst)
     return np.asarray(np.clip(step, low, high))
+
+
+def conditional(covariance: Array, known: int) -> Array:
+    """Once one coordinate is known. Its row is exactly 0, or rounding would become a divisor."""
+    left = covariance - np.outer(covariance[known], covariance[known]) / covariance[known, known]
+    left[known] = left[:, known] = 0
+    return np.asarray(left)
 
 
 def with_best_start(estimate: Estimate) -> Estimate:

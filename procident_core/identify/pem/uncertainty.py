@@ -26,7 +26,7 @@ from procident_core.dynamics.transfer import (
 from procident_core.identify import policy
 from procident_core.identify.dataset import Dataset
 from procident_core.identify.pem.likelihood import Estimate, inverted
-from procident_core.identify.pem.solve import bounded, improved, marginal
+from procident_core.identify.pem.solve import bounded, conditional, improved, marginal
 from procident_core.values.fit import Interval
 from procident_core.values.models import Fopdt, Integrator, LoopModel, Polynomial, Sopdt
 from procident_core.values.table import Array
@@ -146,7 +146,7 @@ def edge(estimate: Estimate, of: Callable[[LoopModel], Figures] = figures) -> li
         gradients[index] = (measured(model_at(nudge * np.eye(len(centre))[index])) - here) / nudge
     ends = [_point(side[-1]) - centre for side in profile(estimate) if len(side) > 1]
     if ends:  # the dead time's part of the region comes from its profile
-        spread = spread - np.outer(spread[0], spread[0]) / spread[0, 0]
+        spread = conditional(spread, 0)
     found = []
     for gradient in np.stack([-gradients.T, gradients.T], 1).reshape(-1, len(centre)):
         end = max([0 * centre, *ends], key=lambda each: float(each @ gradient))
