@@ -252,3 +252,14 @@ def test_parameters_without_effect_leave_the_others_step_as_it_was(rng):
         specks = np.vstack([terms, np.full((2, 30), 1e-100)])[[0, 4, 1, 5, 2, 3]]
         kept = np.ix_([0, 2, 4, 5], [0, 2, 4, 5])
         assert inverted(specks @ specks.T)[kept] == approx(np.linalg.inv(terms @ terms.T))
+
+
+@pytest.mark.parametrize("seed", [19, 25, 57, 106, 133])
+def test_an_early_step_under_a_slow_cycle_is_not_taken_for_a_drift(seed):
+    """In these draws the noise's roots run to the unit circle, and can spoil the right fit."""
+    rng, time = np.random.default_rng(seed), np.arange(630)
+    op, plant = 10.0 * (time > 30), truth.Plant((6.0,), (35**2, 2 * 0.75 * 35, 1), 2.4)
+    cycle = 4 * np.sin(2 * np.pi * (time / rng.uniform(400, 900) + rng.random()))
+    pv = 120 + plant.respond(op) + cycle + rng.normal(0, 1.2, len(time))
+    model = run(f"fit auto {write({'time': time, 'op': 50 + op, 'pv': pv})}")["model"]
+    assert model["gain"] == approx(6, rel=0.1)

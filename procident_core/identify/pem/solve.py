@@ -33,11 +33,19 @@ def with_best_noise(best: Estimate) -> Estimate:
 
 
 def minimise(start: Estimate, enough: float = policy.ROUGH, steps: int = 25) -> Estimate:
-    """The least loss for these orders, with priors that suit the answer."""
-    return improved(start, enough, steps).renewed()
+    """The least loss for these orders, with priors that suit the answer.
+
+    The steps hold the priors still. If the noise moves so far that under its own the fit is worse
+    than the start, the plant is fitted with the noise held.
+    """
+    fit = improved(start, enough, steps).renewed()
+    if not start.noise.size or fit.criterion < start.criterion + policy.CLOSE:
+        return fit
+    held = improved(start, enough, steps, held=slice(len(start.theta), None)).renewed()
+    return min(fit, held, key=by_criterion)
 
 
-def improved(start: Estimate, enough: float, steps: int, held: int | None = None) -> Estimate:
+def improved(start: Estimate, enough: float, steps: int, held: slice = slice(0)) -> Estimate:
     """Levenberg-Marquardt within the limits, until a step is worth less than `enough` in χ².
 
     SciPy's `least_squares` would solve for all that is linear again for each derivative, and
@@ -49,8 +57,7 @@ def improved(start: Estimate, enough: float, steps: int, held: int | None = None
         (information, gradient, _), here = best.derivatives, best.parameters
         curvature, (low, high, reach) = marginal(information, count), best.limits
         low, high = np.maximum(low - here, -reach), np.minimum(high - here, reach)
-        if held is not None:
-            low[held] = high[held] = 0
+        low[held] = high[held] = 0
         # With many rows a χ² of 1 is far below what matters.
         worth = enough * best.variance * max(1, best.data.fitted_rows / 5000)
         for _ in range(8):

@@ -206,7 +206,7 @@ def profile(estimate: Estimate) -> tuple[list[Estimate], list[Estimate]]:
             if not (moved := np.clip(here[0] + step, low[0], high[0]) - here[0]):
                 break
             start = estimate.at(np.clip(here + moved * trend, low, high))
-            points.append(improved(start, 1.0, 2, held=0))
+            points.append(improved(start, 1.0, 2, held=slice(1)))
             used.append((points[-1].loss - estimate.loss) / limit)
             trend = (points[-1].parameters - here) / moved
             step *= 1.5 if used[-1] < 0.4 else 1.0
