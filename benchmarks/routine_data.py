@@ -87,7 +87,7 @@ The other {len(empty)} records hold nothing to learn: feedback alone, or a PV th
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
-    parser.add_argument("--first", type=int, default=50_000, help="the number of the first record")
+    parser.add_argument("--first", type=int, default=60_000, help="the number of the first record")
     parser.add_argument("--records", type=int, default=800, help="in each family")
     parser.add_argument("--save", help="write each record's outcome to CSVs that start so")
     options = parser.parse_args()
